@@ -1,0 +1,1 @@
+"""Whatever gives a word a probability."""

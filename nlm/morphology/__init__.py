@@ -1,0 +1,1 @@
+"""Tagsets, the HMM tagger, stems and endings, and the factors made from them."""

@@ -1,0 +1,1 @@
+"""N-best lists: the batch, its prefix tree and the file formats."""

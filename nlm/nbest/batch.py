@@ -1,0 +1,81 @@
+"""N-best lists as flat arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain
+
+import numpy as np
+
+from nlm.arrays import Array, offsets_of, position_in_row
+from nlm.nbest.tree import PrefixTree
+from nlm.text.sentences import Sentences
+from nlm.text.spelling import Spelling
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The lists of some utterances, a row for each hypothesis, in the recogniser's spelling."""
+
+    ids: list[str]
+    references: list[str | None]
+    offsets: Array
+    """The first row of each list."""
+    hypotheses: Sentences
+    scores: dict[str, Array]
+    """Natural logs, higher is better."""
+    ranks: Array
+    """Each row's place in the list as the recogniser wrote it, from 0."""
+    _trees: dict[Spelling, PrefixTree] = field(default_factory=dict, init=False, repr=False)
+    _subsets: dict[bytes, Batch] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def concatenate(cls, batches: Sequence[Batch]) -> Batch:
+        filled = [batch for batch in batches if len(batch.hypotheses)]
+        names = filled[0].scores if filled else {}
+        return cls(
+            list(chain.from_iterable(batch.ids for batch in batches)),
+            list(chain.from_iterable(batch.references for batch in batches)),
+            offsets_of(np.concatenate([batch.depths for batch in batches])),
+            Sentences.concatenate([batch.hypotheses for batch in batches]),
+            {name: np.concatenate([batch.scores[name] for batch in filled]) for name in names},
+            np.concatenate([batch.ranks for batch in batches]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def depths(self) -> Array:
+        return np.diff(self.offsets)
+
+    def tree(self, spelling: Spelling) -> PrefixTree:
+        """The prefix tree in a model's spelling, built once for all models that share it."""
+        if spelling not in self._trees:
+            self._trees[spelling] = PrefixTree.build(spelling.apply(self.hypotheses), self.offsets)
+        return self._trees[spelling]
+
+    def select(self, rows: Array) -> Batch:
+        """The same utterances with only these rows, which must be in the order of their lists."""
+        if np.array_equal(rows, np.arange(len(self.hypotheses))):
+            return self
+        key = rows.tobytes()  # Systems that keep the same survivors share their scores too.
+        if key not in self._subsets:
+            utterance = np.searchsorted(self.offsets, rows, side="right") - 1
+            self._subsets[key] = replace(
+                self,
+                offsets=offsets_of(np.bincount(utterance, minlength=len(self))),
+                hypotheses=self.hypotheses.select(rows),
+                scores={name: column[rows] for name, column in self.scores.items()},
+                ranks=self.ranks[rows],
+            )
+        return self._subsets[key]
+
+    def top(self, depth: int) -> Batch:
+        return self.select(np.flatnonzero(position_in_row(self.offsets) < depth))
+
+    def first_choices(self) -> list[str]:
+        """The first hypothesis of each list; an empty list gives an empty transcript."""
+        rows = zip(self.offsets[:-1].tolist(), self.depths.tolist(), strict=True)
+        return [" ".join(self.hypotheses[row]) if depth else "" for row, depth in rows]

@@ -1,0 +1,85 @@
+"""nlm's own format: JSON Lines, an utterance to a line."""
+
+import json
+from collections.abc import Iterable, Iterator
+from operator import itemgetter
+from typing import IO, Any
+
+import numpy as np
+import orjson
+
+from nlm.errors import excerpt
+from nlm.nbest.utterance import Utterance
+from nlm.text.files import TextStream
+
+_LAYOUT = 'a line looks like {"id": "u1", "hyps": [{"text": "…", "am": -12.1}]}'
+_NUMBERS = {int, float, type(None)}  # Some writers put null for NaN.
+
+
+def read(stream: TextStream) -> Iterator[Utterance]:
+    for number, line in stream.byte_lines():
+        if not line.isspace():
+            yield _utterance(parse_json(line, stream, number), stream, number)
+
+
+def write(utterances: Iterable[Utterance], output: IO[bytes]) -> None:
+    for utterance in utterances:
+        names = ["text", *utterance.scores]
+        rows = zip(utterance.texts, *(c.tolist() for c in utterance.scores.values()), strict=True)
+        record: dict[str, Any] = {"id": utterance.id}
+        if utterance.reference is not None:
+            record["ref"] = utterance.reference
+        record["hyps"] = [dict(zip(names, row, strict=True)) for row in rows]
+        output.write(orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE))
+
+
+def parse_json(data: bytes, stream: TextStream, line: int) -> Any:
+    try:
+        return orjson.loads(data)
+    except orjson.JSONDecodeError:
+        pass
+    try:  # Python writes NaN and Infinity, which are not JSON, and reads them back.
+        text = data.decode().replace("\xa0", " ").rstrip()
+        return json.loads(text, parse_int=float) if text else None
+    except json.JSONDecodeError as error:
+        cause = f"not JSON at column {error.colno} ({error.msg})"
+        raise stream.error(line + error.lineno - 1, cause, "mend or remove the line") from None
+    except RecursionError:
+        raise stream.error(line, "the JSON is nested too deeply", _LAYOUT) from None
+
+
+def _utterance(record: Any, stream: TextStream, line: int) -> Utterance:
+    if not isinstance(record, dict) or not isinstance(record.get("hyps"), list):
+        raise stream.error(line, 'no list of "hyps" here', _LAYOUT)
+    name, reference, hypotheses = record.get("id"), record.get("ref"), record["hyps"]
+    if type(name) not in (str, int, float):
+        raise stream.error(line, 'no "id" here', _LAYOUT)
+    if not isinstance(reference, str | None):
+        raise stream.error(line, '"ref" is not a string', "put it in quotes")
+    try:
+        texts = list(map(itemgetter("text"), hypotheses))
+        "".join(texts)
+    except (KeyError, TypeError):
+        raise stream.error(line, 'a hypothesis has no "text" string', _LAYOUT) from None
+    scores = {}
+    for key in _keys(hypotheses):
+        try:
+            values = list(map(itemgetter(key), hypotheses))
+        except KeyError:
+            values = [hypothesis.get(key, "") for hypothesis in hypotheses]
+        kinds = set(map(type, values))
+        if kinds <= _NUMBERS:
+            scores[key] = np.array(values, np.float64)
+        elif kinds & {int, float}:
+            rank = next(i for i, value in enumerate(values, 1) if type(value) not in _NUMBERS)
+            cause = f"hypothesis {rank} has no number for {excerpt(key)}"
+            raise stream.error(line, cause, "give every hypothesis the same scores")
+    if isinstance(name, float) and name.is_integer():
+        name = int(name)
+    return Utterance(str(name), texts, scores, reference, stream.file, line)
+
+
+def _keys(hypotheses: list[dict[str, Any]]) -> list[str]:
+    if len(set(map(len, hypotheses))) > 1:
+        return sorted(set().union(*hypotheses) - {"text"})
+    return [key for key in hypotheses[0] if key != "text"] if hypotheses else []

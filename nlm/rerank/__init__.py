@@ -1,0 +1,1 @@
+"""Features, max-ent training, the cascade and the deployable system."""

@@ -1,0 +1,59 @@
+"""Validated settings, shared by the Python functions, the commands and recipes."""
+
+import difflib
+from collections.abc import Iterator, Mapping
+from typing import Any, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from nlm.errors import NlmError, excerpt
+
+
+class SettingError(NlmError):
+    """A bad setting, with the path of keys that leads to it."""
+
+    def __init__(self, keys: tuple[str | int, ...], cause: str, remedy: str) -> None:
+        super().__init__(f"{'.'.join(map(str, keys))}: {cause}" if keys else cause, remedy)
+        self.keys = keys
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any]) -> Self:
+        """Validate, and tell the first fault in one line."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            # A mistyped key also shows as a missing one; the typing mistake is the cause.
+            fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        keys = _written_keys(values, fault["loc"])
+        if fault["type"] == "extra_forbidden":
+            close = difflib.get_close_matches(str(keys[-1]), sorted(set(_key_names(cls))), 1)
+            remedy = f"did you mean {close[0]!r}?" if close else "remove it"
+            raise SettingError(keys, "unknown setting", remedy)
+        if fault["type"] == "missing":
+            raise SettingError((*keys, fault["loc"][-1]), "this setting is required", "add it")
+        if fault["type"] == "value_error":
+            raise SettingError(keys, str(fault["ctx"]["error"]), "")
+        remedy = fault["msg"][0].lower() + fault["msg"][1:]
+        raise SettingError(keys, f"{excerpt(fault['input'])} will not do", remedy)
+
+
+def _written_keys(values: Any, location: tuple[str | int, ...]) -> tuple[str | int, ...]:
+    """Pydantic's location without the steps that name a member of a union."""
+    keys = []
+    for key in location:
+        if key in values if isinstance(values, Mapping) else isinstance(key, int):
+            keys.append(key)
+            values = values[key] if isinstance(values, Mapping | list | tuple) else None
+    return tuple(keys)
+
+
+def _key_names(annotation: Any) -> Iterator[str]:
+    for name, field in getattr(annotation, "model_fields", {}).items():
+        yield name
+        yield from _key_names(field.annotation)
+    for argument in get_args(annotation):
+        yield from _key_names(argument)

@@ -1,0 +1,1 @@
+"""Files, spelling, vocabularies, CoNLL-U and subwords."""

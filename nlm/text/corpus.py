@@ -1,0 +1,43 @@
+"""Reading running text, a sentence to a line."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from nlm.errors import NlmError
+from nlm.text.conllu import is_conllu, read_conllu
+from nlm.text.files import Sources, TextStream, as_files
+from nlm.text.sentences import Sentences
+
+MAX_SENTENCE_WORDS = 100_000
+
+
+def stream_text(sources: Sources) -> Iterator[Sentences]:
+    """Blocks of sentences from plain text or CoNLL-U. A blank line is an empty sentence."""
+    for file in as_files(sources):
+        stream = TextStream(file)
+        if is_conllu(stream):
+            lines = (" ".join(token.form for token in tokens) for tokens in read_conllu(stream))
+            while some := list(islice(lines, 50_000)):
+                yield Sentences.from_lines(some)
+            continue
+        for number, block in stream.blocks():
+            sentences = Sentences.from_bytes(block)
+            for row in np.flatnonzero(sentences.lengths > MAX_SENTENCE_WORDS)[:1].tolist():
+                cause = f"the line has more than {MAX_SENTENCE_WORDS:,} words"
+                raise stream.error(number + row, cause, "put one sentence on each line")
+            yield sentences
+
+
+def read_text(sources: Sources) -> Sentences:
+    """All sentences of the files, without the blank lines."""
+    return nonempty(Sentences.concatenate(list(stream_text(sources))), sources)
+
+
+def nonempty(sentences: Sentences, sources: Sources) -> Sentences:
+    if not len(sentences.ids):
+        names = ", ".join(map(str, as_files(sources)))
+        raise NlmError("there are no words here", "give text with a sentence on each line", names)
+    lengths = sentences.lengths
+    return sentences if lengths.all() else sentences.select(np.flatnonzero(lengths))

@@ -1,0 +1,43 @@
+"""Telling a file's encoding from its bytes."""
+
+import codecs
+import re
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it begins with.
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_LETTERS = "áäčćďđéěíĺľňóôöŕřšťúůüýž"
+_PLAUSIBLE = frozenset(_LETTERS + _LETTERS.upper() + "\xa0\xad§°„“”‚‘’–—…€")
+_UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]")
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding that a byte-order mark declares, or that UTF-16's zero bytes betray."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    sample = head[:4096]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def legacy_encoding(data: bytes) -> str | None:
+    """Windows-1250 or ISO-8859-2, if just one reading of the bytes is Czech, Slovak or Slovene.
+
+    The two differ in š, ť, ž and ľ, and the wrong one turns these into control codes or into
+    letters of other alphabets. Only byte BE is a letter here in both: ľ and ž.
+    """
+    high = data.translate(None, bytes(range(128)))
+    if 4 * len(_UTF8_LETTER.findall(data)) > len(high):  # Damaged UTF-8, not a code page.
+        return None
+    readings = {name: high.decode(name, "replace") for name in ("cp1250", "iso-8859-2")}
+    odd = {name: sum(c not in _PLAUSIBLE for c in text) for name, text in readings.items()}
+    best = min(odd, key=odd.__getitem__)
+    undecided = len(set(odd.values())) == 1 and len(set(readings.values())) == 2
+    return None if undecided or odd[best] > len(high) / 100 else best

@@ -1,0 +1,66 @@
+"""SentencePiece pieces for an open vocabulary."""
+
+import io
+import logging
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+import sentencepiece
+
+from nlm.arrays import Array, offsets_of
+from nlm.text.sentences import Sentences
+from nlm.text.vocabulary import BOS, EOS, SPECIALS, UNK
+
+log = logging.getLogger(__name__)
+
+_BYTE_PIECES = 256
+
+
+class Subwords:
+    """Pieces that mark a word's end, so that no word's pieces begin another word's.
+
+    Characters that training never saw are spelled in bytes: a single unknown piece would make
+    every word of a foreign alphabet equally cheap.
+    """
+
+    def __init__(self, proto: bytes) -> None:
+        self.proto = proto
+        self._processor = sentencepiece.SentencePieceProcessor(model_proto=proto)
+        self.pieces: list[str] = self._processor.id_to_piece(list(range(len(self._processor))))
+
+    @classmethod
+    def train(cls, text: Sentences, size: int) -> "Subwords":
+        counts = zip(text.words, text.counts().tolist(), strict=True)
+        rows = [f"{word}\t{count}" for word, count in counts if count and word not in SPECIALS]
+        letters = len(set("".join(text.words)))
+        proto = io.BytesIO()
+        sentencepiece.SentencePieceTrainer.train(
+            sentence_iterator=iter(rows),
+            input_format="tsv",
+            model_writer=proto,
+            model_type="bpe",
+            vocab_size=max(size, len(SPECIALS) + _BYTE_PIECES + letters + 1),
+            hard_vocab_limit=False,
+            treat_whitespace_as_suffix=True,
+            byte_fallback=True,
+            normalization_rule_name="identity",
+            unk_id=UNK,
+            bos_id=BOS,
+            eos_id=EOS,
+            num_threads=1,
+            minloglevel=2,
+        )
+        subwords = cls(proto.getvalue())
+        if len(subwords.pieces) != size:
+            log.warning("the text calls for %d pieces, not %d", len(subwords.pieces), size)
+        return subwords
+
+    def encode(self, words: Sequence[str]) -> tuple[Array, Array]:
+        """The pieces of each word as a ragged array."""
+        encoded = self._processor.encode(list(words), num_threads=1)
+        rows = [
+            [SPECIALS.index(word)] if word in SPECIALS else pieces or [UNK]
+            for word, pieces in zip(words, encoded, strict=True)
+        ]
+        return np.fromiter(chain.from_iterable(rows), np.int32), offsets_of([len(r) for r in rows])
