@@ -1,0 +1,164 @@
+"""Tags and lemmas for any word, by analogy with the words of the treebank."""
+
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from heapq import nlargest
+from operator import itemgetter
+from typing import NamedTuple
+
+_LONGEST_SUFFIX = 7
+_LONGEST_ENDING = 6
+_LONGEST_PREFIX = 5
+_KEPT_TAGS = 24
+_SUFFIX_PRIOR = 2.0  # Words' worth of trust in the shorter suffix, per tag of the longer one.
+_STEM_PRIOR = 0.005  # How much paradigm evidence it takes to equal the suffix's.
+
+
+class Entry(NamedTuple):
+    form: str
+    lemma: str
+    tag: int
+
+
+class Rule(NamedTuple):
+    """Turns a form into its lemma: `nejnovější` by ("nej", "ější", "ý")."""
+
+    prefix: str
+    ending: str
+    lemma_ending: str
+
+    @classmethod
+    def between(cls, form: str, lemma: str) -> "Rule":
+        shared, start = 0, 0
+        for at in range(min(len(form), _LONGEST_PREFIX + 1)):
+            length = 0
+            while form[at + length : at + length + 1] == lemma[length : length + 1] != "":
+                length += 1
+            if length > shared and (at == 0 or length >= 2):
+                shared, start = length, at
+        return cls(form[:start], form[start + shared :], lemma[shared:])
+
+    def stem(self, form: str) -> str:
+        fits = form.startswith(self.prefix) and form.endswith(self.ending)
+        return form[len(self.prefix) : max(len(form) - len(self.ending), 0)] if fits else ""
+
+
+class Guesser:
+    """Joins two kinds of evidence: words that end alike, and known lemmas with the same stem."""
+
+    def __init__(self, entries: Sequence[Entry], kinds: Sequence[str]) -> None:
+        """`kinds[tag]` is what all forms of one lexeme share, such as "feminine noun"."""
+        self._kinds = kinds
+        rules = [Rule.between(entry.form, entry.lemma) for entry in entries]
+        prefixes = Counter(rule.prefix for rule in rules if rule.prefix)
+        common = [p for p, count in prefixes.items() if count >= max(3, len(entries) / 1000)]
+        self._prefixes = [*sorted(common, key=len, reverse=True), ""]
+
+        keyed = [(self._key(e.form), e.tag, rule) for e, rule in zip(entries, rules, strict=True)]
+        keyed.sort()
+        self._keys, self._tags, self._rules = ([row[i] for row in keyed] for i in range(3))
+
+        # paradigms[prefix, ending][lemma ending] lists (kind, tag, share of lexemes seen so).
+        self._lexemes: dict[str, set[str]] = defaultdict(set)
+        for entry in entries:
+            self._lexemes[entry.lemma].add(kinds[entry.tag])
+        lexemes = Counter(
+            (lemma[max(len(lemma) - length, 0) :], kind)
+            for lemma, its_kinds in self._lexemes.items()
+            for kind in its_kinds
+            for length in range(min(len(lemma), _LONGEST_ENDING) + 1)
+        )
+        seen: Counter[tuple[Rule, int]] = Counter()
+        for entry, rule in zip(entries, rules, strict=True):
+            # The stem's last letter tells the declension: `hrad-y` but `stroj-e`.
+            if len(stem := rule.stem(entry.form)) >= 2:
+                wider = Rule(rule.prefix, stem[-1] + rule.ending, stem[-1] + rule.lemma_ending)
+                seen[wider, entry.tag] += 1
+        self._paradigms: dict[tuple[str, str], dict[str, list[tuple[str, int, float]]]] = {}
+        for (rule, tag), count in seen.items():
+            share = count / (lexemes[rule.lemma_ending, kinds[tag]] + 5)
+            endings = self._paradigms.setdefault(rule[:2], {})
+            endings.setdefault(rule.lemma_ending, []).append((kinds[tag], tag, share))
+
+        self._by_suffix = lru_cache(1 << 17)(self._count_suffix)  # type: ignore[misc]
+        self._rules_by_suffix = lru_cache(1 << 15)(self._count_rules)
+        self._relatives = lru_cache(1 << 16)(self._find_relatives)
+
+    def tags(self, form: str) -> dict[int, float]:
+        """P(tag | form), for the likeliest tags."""
+        by_suffix = self._by_suffix(self._longest_known(self._key(form)))
+        relatives = self._relatives(form)
+        if not relatives:
+            return by_suffix
+        total = _STEM_PRIOR + sum(share for share, _ in relatives.values())
+        tags = {tag: p * _STEM_PRIOR / total for tag, p in by_suffix.items()}
+        for tag, (share, _) in relatives.items():
+            tags[tag] = tags.get(tag, 0.0) + share / total
+        return tags
+
+    def lemma(self, form: str, tag: int) -> str:
+        if relative := self._relatives(form).get(tag):
+            return relative[1]
+        key = self._longest_known(self._key(form))
+        for length in range(len(key), 0, -1):
+            rules = self._rules_by_suffix(key[:length]).get(tag, ())
+            lemmas = [stem + rule.lemma_ending for rule in rules if (stem := rule.stem(form))]
+            if lemmas:
+                known = (x for x in lemmas if self._kinds[tag] in self._lexemes.get(x, ()))
+                return next(known, lemmas[0])
+        return form
+
+    def _key(self, form: str) -> str:
+        """A mark for the inflectional prefix, then the form backwards, with all digits alike."""
+        mark = next(i for i, prefix in enumerate(self._prefixes) if form.startswith(prefix))
+        return chr(65 + mark) + ("0" if form[-1:].isdigit() else form[: -_LONGEST_SUFFIX - 1 : -1])
+
+    def _span(self, key: str) -> slice:
+        return slice(bisect_left(self._keys, key), bisect_left(self._keys, key + "\U0010ffff"))
+
+    def _longest_known(self, key: str) -> str:
+        at = bisect_left(self._keys, key)
+        neighbours = self._keys[max(at - 1, 0) : at + 1]
+        while key and not (neighbours[0].startswith(key) or neighbours[-1].startswith(key)):
+            key = key[:-1]
+        return key
+
+    def _count_suffix(self, key: str) -> dict[int, float]:
+        """The tags of the words with this suffix, smoothed by Witten-Bell with a shorter one."""
+        counts = Counter(self._tags[self._span(key)])
+        prior = _SUFFIX_PRIOR * len(counts) if key else 0
+        total = counts.total() + prior
+        tags = {t: p * prior / total for t, p in self._by_suffix(key[:-1]).items()} if key else {}
+        for tag, count in counts.items():
+            tags[tag] = tags.get(tag, 0.0) + count / total
+        if len(tags) <= _KEPT_TAGS:
+            return tags
+        return dict(nlargest(_KEPT_TAGS, tags.items(), key=itemgetter(1)))
+
+    def _count_rules(self, key: str) -> dict[int, list[Rule]]:
+        span = self._span(key)
+        rules = defaultdict(list)
+        pairs = Counter(zip(self._tags[span], self._rules[span], strict=True))
+        for (tag, rule), _ in pairs.most_common():
+            rules[tag].append(rule)
+        return rules
+
+    def _find_relatives(self, form: str) -> dict[int, tuple[float, str]]:
+        """For each tag, the known lemma likeliest to have this form, and how likely it is."""
+        best: dict[int, tuple[float, str]] = {}
+        for lemma, slots in self._known_lemmas(form):
+            for kind, tag, share in slots:
+                if kind in self._lexemes[lemma] and (tag not in best or share > best[tag][0]):
+                    best[tag] = (share, lemma)
+        return best
+
+    def _known_lemmas(self, form: str) -> Iterator[tuple[str, list[tuple[str, int, float]]]]:
+        for prefix in filter(form.startswith, self._prefixes):
+            for cut in range(max(len(prefix) + 1, len(form) - _LONGEST_ENDING), len(form)):
+                if endings := self._paradigms.get((prefix, form[cut:])):
+                    stem = form[len(prefix) : cut]
+                    for lemma_ending, slots in endings.items():
+                        if stem + lemma_ending in self._lexemes:
+                            yield stem + lemma_ending, slots

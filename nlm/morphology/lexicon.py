@@ -1,0 +1,67 @@
+"""Which tags a word may have, and its lemma under each."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from nlm.arrays import Array, offsets_of
+from nlm.morphology.guesser import Entry, Guesser
+from nlm.text.vocabulary import BOS, EOS, SPECIALS, Vocabulary
+
+_MOST_TAGS = 16
+_LEAST_SHARE = 0.003  # Of the likeliest tag's probability.
+_GUESS_COUNT = 0.7  # The guesser's opinion is worth this many occurrences.
+_UNSEEN_COUNT = 0.1  # An unseen form is about a tenth as likely as one seen once.
+_WELL_KNOWN = 30  # A word seen this often has shown all of its tags.
+
+
+class Candidates(NamedTuple):
+    """The plausible tags of some words, as a ragged array."""
+
+    offsets: Array
+    tag: Array
+    weight: Array
+    """The smoothed count of the word with the tag."""
+
+
+class Lexicon:
+    def __init__(self, counts: Mapping[Entry, int], kinds: Sequence[str]) -> None:
+        self.counts = counts
+        self.forms = Vocabulary.of(entry.form for entry in counts)
+        self._guesser = Guesser(list(counts), kinds)
+        self._tags: dict[str, dict[int, int]] = defaultdict(dict)
+        self._lemmas = {(SPECIALS[tag], tag): SPECIALS[tag] for tag in (BOS, EOS)}
+        for (form, lemma, tag), count in Counter(counts).most_common():
+            self._tags[form][tag] = self._tags[form].get(tag, 0) + count
+            self._lemmas.setdefault((form, tag), lemma)
+        self._plausible = lru_cache(1 << 18)(self._find_plausible)
+        self.lemma = lru_cache(1 << 18)(self._find_lemma)
+
+    def candidates(self, forms: Sequence[str]) -> Candidates:
+        rows = list(map(self._plausible, forms))
+        return Candidates(
+            offsets_of([len(tags) for tags, _ in rows]),
+            np.fromiter(chain.from_iterable(tags for tags, _ in rows), np.int32),
+            np.fromiter(chain.from_iterable(weights for _, weights in rows), np.float32),
+        )
+
+    def _find_plausible(self, form: str) -> tuple[list[int], list[float]]:
+        if form in (SPECIALS[BOS], SPECIALS[EOS]):
+            return [SPECIALS.index(form)], [1.0]
+        seen = self._tags.get(form, {})
+        weights: dict[int, float] = dict(seen)
+        if sum(seen.values()) < _WELL_KNOWN:
+            count = _GUESS_COUNT if seen else _UNSEEN_COUNT
+            for tag, p in self._guesser.tags(form).items():
+                weights[tag] = weights.get(tag, 0) + count * p
+        tags = sorted(weights, key=weights.__getitem__, reverse=True)[:_MOST_TAGS]
+        least = _LEAST_SHARE * weights[tags[0]]
+        tags = [tag for tag in tags if weights[tag] >= least or tag in seen]
+        return tags, [weights[tag] for tag in tags]
+
+    def _find_lemma(self, form: str, tag: int) -> str:
+        return self._lemmas.get((form, tag)) or self._guesser.lemma(form, tag)

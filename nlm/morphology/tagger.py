@@ -1,0 +1,161 @@
+"""The tagger: causal analyses, Viterbi analyses and the joint score of words and tags."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from nlm.arrays import Array, compact, row_of
+from nlm.morphology import viterbi
+from nlm.morphology.guesser import Entry
+from nlm.morphology.hmm import Events, count_tables
+from nlm.morphology.lexicon import Candidates, Lexicon
+from nlm.morphology.tagsets import Categories, Tagset, is_noun, split_tag
+from nlm.morphology.treebank import Analysis
+from nlm.nbest.tree import PrefixTree
+from nlm.storage import Contents, Stored
+from nlm.text.sentences import Sentences
+from nlm.text.spelling import PLAIN, PUNCTUATION
+from nlm.text.vocabulary import SPECIALS
+
+
+@dataclass(frozen=True, eq=False)
+class Tagging:
+    """A tree whose symbols are analyses: a form (`tree.words`) with a tag."""
+
+    tree: PrefixTree
+    tag: Array
+    tagger: Tagger
+
+    @cached_property
+    def lemmas(self) -> list[str]:
+        return list(map(self.tagger.lexicon.lemma, _spell(self.tree.words), self.tag.tolist()))
+
+
+class Tagger(Stored):
+    """A trigram HMM tagger and lemmatiser."""
+
+    kind = "tagger"
+
+    def __init__(
+        self,
+        tagset: Tagset,
+        tags: list[str],
+        entries: dict[Entry, int],
+        events: Events,
+        weights: tuple[Array, Array],
+    ) -> None:
+        self.tagset, self.tags = tagset, tags
+        self.categories = categories_of(tags, tagset)
+        self.lexicon = Lexicon(entries, lexeme_kinds(self.categories, tagset))
+        self._events, self._weights = events, weights
+        self._tables = count_tables(events, self.categories)
+
+    def tag(self, lines: Iterable[str]) -> list[list[Analysis]]:
+        """The form, lemma and tag of each word, in the recogniser's spelling."""
+        return self.analyse(PLAIN.apply(Sentences.from_lines(lines)))
+
+    def analyse(self, sentences: Sentences) -> list[list[Analysis]]:
+        tagging = self.viterbi(PrefixTree.build(sentences))
+        tags = [self.tags[tag] for tag in tagging.tag.tolist()]
+        analyses = list(map(Analysis, tagging.tree.words, tagging.lemmas, tags))
+        nodes, offsets = tagging.tree.paths()
+        flat = [analyses[symbol] for symbol in tagging.tree.symbol[nodes].tolist()]
+        return [flat[start + 1 : end - 1] for start, end in zip(offsets, offsets[1:], strict=False)]
+
+    def causal(self, tree: PrefixTree) -> Tagging:
+        """The same nodes, each with its best analysis given only the words so far."""
+
+        def compute() -> Tagging:
+            candidates, trellis = self._search(tree)
+            chosen = trellis.candidate[trellis.offsets[:-1]]
+            return self._tagging(replace(tree, symbol=chosen, _memo={}), candidates)
+
+        return tree.memo((self, "causal"), compute)
+
+    def viterbi(self, tree: PrefixTree) -> Tagging:
+        """The best path of each hypothesis. Paths part where their tags differ."""
+
+        def compute() -> Tagging:
+            candidates, trellis = self._search(tree)
+            finals = trellis.offsets[tree.leaves]
+            used = viterbi.on_best_paths(trellis.back, finals)
+            place = np.cumsum(used, dtype=np.int32) - 1
+            back = trellis.back[used]
+            parent = np.where(back < 0, back, place[back])
+            levels = [0, *(place[trellis.offsets[tree.levels[1:]] - 1] + 1).tolist()]
+            paths = PrefixTree(tree.words, trellis.candidate[used], parent, levels, place[finals])
+            return self._tagging(paths, candidates)
+
+        return tree.memo((self, "viterbi"), compute) if len(tree) else self.causal(tree)
+
+    def joint_gains(self, tree: PrefixTree) -> Array:
+        """Values whose sum along a path is log P(words, their best tags)."""
+        return self._search(tree)[1].gain
+
+    def _search(self, tree: PrefixTree) -> tuple[Candidates, viterbi.Trellis]:
+        def compute() -> tuple[Candidates, viterbi.Trellis]:
+            words, forms = _spell(tree.words), self.lexicon.forms
+            candidates = self.lexicon.candidates(words)
+            uniform = uniform_emission(self.lexicon)
+            numbers = forms.encode(words)
+            return candidates, viterbi.search(
+                tree, candidates, numbers, self._tables, *self._weights, uniform
+            )
+
+        return tree.memo((self, "search"), compute)
+
+    def _tagging(self, tree: PrefixTree, candidates: Candidates) -> Tagging:
+        used, symbol = compact(tree.symbol, len(candidates.tag))
+        words = [tree.words[word] for word in row_of(candidates.offsets)[used].tolist()]
+        return Tagging(replace(tree, words=words, symbol=symbol), candidates.tag[used], self)
+
+    def _pack(self) -> Contents:
+        entries = self.lexicon.counts
+        return Contents(
+            {"tagset": self.tagset},
+            {
+                **self._events._asdict(),
+                "transition_weights": self._weights[0],
+                "emission_weights": self._weights[1],
+            },
+            {
+                "tags": self.tags,
+                "lexicon": ["\t".join(map(str, [*entry, n])) for entry, n in entries.items()],
+            },
+        )
+
+    @classmethod
+    def _unpack(cls, contents: Contents, device: str) -> Self:
+        arrays = contents.arrays
+        rows = (line.split("\t") for line in contents.lists["lexicon"])
+        return cls(
+            contents.settings["tagset"],
+            contents.lists["tags"],
+            {Entry(form, lemma, int(tag)): int(count) for form, lemma, tag, count in rows},
+            Events(*(arrays[name] for name in Events._fields)),
+            (arrays["transition_weights"], arrays["emission_weights"]),
+        )
+
+
+def categories_of(tags: Sequence[str], tagset: Tagset) -> list[Categories]:
+    return [Categories(tag) if tag in SPECIALS else split_tag(tag, tagset) for tag in tags]
+
+
+def lexeme_kinds(categories: Sequence[Categories], tagset: Tagset) -> list[str]:
+    """What inflection leaves alone: the part of speech, and a noun's gender."""
+    return [c.pos + c.gender if is_noun(c, tagset) else c.pos for c in categories]
+
+
+def uniform_emission(lexicon: Lexicon) -> float:
+    """One over the number of forms, of which a treebank shows only a small part."""
+    return 0.01 / len(lexicon.forms)
+
+
+def _spell(words: Sequence[str]) -> list[str]:
+    """The tagger's spelling, for trees of models that keep capitals or punctuation."""
+    return [word.lower().strip(PUNCTUATION) or word for word in words]
