@@ -42,3 +42,8 @@ def take_or(values: torch.Tensor, index: torch.Tensor, missing: float) -> torch.
     if not len(values):
         return torch.full_like(index, missing, dtype=values.dtype)
     return torch.where(index >= 0, values[index], missing)
+
+
+def rows_per_step(device: torch.device) -> int:
+    """A CPU is fastest on blocks that fit its cache, a GPU on few large operations."""
+    return 1 << 11 if device.type == "cpu" else 1 << 16

@@ -1,16 +1,13 @@
 """Streaming lists from a file in batches of bounded size."""
 
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 from nlm.errors import NlmError
 from nlm.nbest.batch import Batch
 from nlm.nbest.formats import jsonl
 from nlm.nbest.utterance import Utterance, checked, to_batch
 from nlm.text.files import Source, TextStream
-
-T = TypeVar("T")
+from nlm.threads import prefetch
 
 BATCH_WORDS = 1_000_000
 
@@ -49,12 +46,3 @@ def _batches(utterances: Iterable[Utterance], budget: int) -> Iterator[Batch]:
         words += size
     if pending:
         yield to_batch(pending)
-
-
-def prefetch(items: Iterator[T]) -> Iterator[T]:
-    """The same items, made one step ahead in another thread."""
-    with ThreadPoolExecutor(1) as pool:
-        ahead = pool.submit(next, items, None)
-        while (item := ahead.result()) is not None:
-            ahead = pool.submit(next, items, None)
-            yield item

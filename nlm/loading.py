@@ -1,0 +1,68 @@
+"""Opening any model, tagger or system by its path."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any, TypeVar
+
+from nlm.errors import NlmError
+from nlm.storage import Stored, damaged, read_contents, read_manifest
+from nlm.text.files import Source, as_file
+
+T = TypeVar("T", bound=Stored)
+
+# By name, so that opening a tagger or an n-gram model imports no torch.
+_KINDS = {
+    "tagger": "nlm.morphology.tagger:Tagger",
+    "ngram": "nlm.models.ngram.model:NgramModel",
+    "neural": "nlm.models.neural.model:NeuralModel",
+    "mixture": "nlm.models.mixture:Mixture",
+    "system": "nlm.rerank.system:System",
+}
+
+
+def load(path: Source, *, device: str = "auto") -> Any:
+    """The language model, tagger or system in a model folder, or the model in an ARPA file."""
+    return Loader(device).load(path)
+
+
+class Loader:
+    """Opens a model once however many others contain it, so that it is also scored once."""
+
+    def __init__(self, device: str) -> None:
+        if device not in ("auto", "cpu"):
+            from nlm.device import choose_device
+
+            choose_device(device)
+        self._device = device
+        self._opened: dict[str, Stored] = {}
+
+    def load(self, source: Source) -> Stored:
+        path = Path(as_file(source).path)
+        if path.is_dir():
+            return self._open(path, path / "parts")
+        return _class_of("ngram", path).from_arpa(source, self._device)
+
+    def load_as(self, source: Source, expected: type[T] | Any, what: str) -> T:
+        model = self.load(source)
+        if not isinstance(model, expected):
+            raise NlmError(f"this is a model of kind {model.kind!r}", f"give {what}", source)
+        return model
+
+    def _open(self, folder: Path, shelf: Path) -> Stored:
+        manifest = read_manifest(folder)
+        digest = str(manifest["digest"])
+        if digest not in self._opened:
+            kind = _class_of(str(manifest["kind"]), folder)
+            try:
+                contents = read_contents(folder, lambda part: self._open(shelf / part, shelf))
+                self._opened[digest] = kind._unpack(contents, self._device)
+            except (OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError) as error:
+                raise damaged(folder, error) from error
+        return self._opened[digest]
+
+
+def _class_of(kind: str, path: Path) -> Any:
+    if kind not in _KINDS:
+        raise NlmError(f"this nlm knows no model of kind {kind!r}", "upgrade nlm", path)
+    module, _, name = _KINDS[kind].partition(":")
+    return getattr(import_module(module), name)

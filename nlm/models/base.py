@@ -1,0 +1,141 @@
+"""The one interface of all language models."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nlm.arrays import Array, spans
+from nlm.nbest.tree import PrefixTree
+from nlm.storage import Contents, Stored
+from nlm.text.corpus import read_text
+from nlm.text.files import Sources
+from nlm.text.sentences import Sentences
+from nlm.text.spelling import Spelling
+from nlm.text.vocabulary import UNK, Vocabulary
+
+if TYPE_CHECKING:
+    import torch
+
+_TEXT_BATCH_WORDS = 200_000
+SHORTEST_TELLING_SENTENCE = 6  # Shorter ones recur by chance.
+
+
+@dataclass(frozen=True)
+class Perplexity:
+    """Sentence ends count as words in both perplexities, but not in `words`."""
+
+    perplexity: float
+    perplexity_without_unknown: float
+    unknown_rate: float
+    """Percent of the words."""
+    unknown_words: int
+    words: int
+    sentences: int
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """What a model remembers of its training text."""
+
+    vocabulary: Vocabulary
+    spelling: Spelling
+    sentences: Array
+    """Sorted fingerprints, which tell whether references leaked into the text."""
+
+    @classmethod
+    def of(cls, text: Sentences, vocabulary: Vocabulary) -> Provenance:
+        prints = np.sort(text.fingerprints()[text.lengths >= SHORTEST_TELLING_SENTENCE])
+        return cls(vocabulary, Spelling.of(vocabulary.words), prints)
+
+    def pack(self, settings: dict[str, Any], arrays: dict[str, Array]) -> Contents:
+        return Contents(
+            {**settings, "spelling": asdict(self.spelling)},
+            {**arrays, "sentences": self.sentences},
+            {"words": self.vocabulary.words},
+        )
+
+    @classmethod
+    def unpack(cls, contents: Contents) -> Provenance:
+        spelling = Spelling(**contents.settings["spelling"])
+        return cls(Vocabulary(contents.lists["words"]), spelling, contents.arrays["sentences"])
+
+
+class LanguageModel(Stored):
+    """A distribution over the next word: any word of the vocabulary, `</s>` or the unknown word."""
+
+    open_vocabulary = False
+    """Whether a word outside the vocabulary gets a probability of its own, not that of `<unk>`."""
+
+    def __init__(self, provenance: Provenance, device: str) -> None:
+        self.provenance = provenance
+        self.vocabulary, self.spelling = provenance.vocabulary, provenance.spelling
+        self._device_name = device
+
+    @cached_property
+    def device(self) -> torch.device:
+        from nlm.device import choose_device  # Late, so that counting n-grams needs no torch.
+
+        return choose_device(self._device_name)
+
+    @abstractmethod
+    def _log_probs(self, tree: PrefixTree) -> torch.Tensor:
+        """Float32 values for all nodes, on the model's device; the roots' are ignored."""
+
+    def log_probs(self, tree: PrefixTree) -> torch.Tensor:
+        """ln P(word | the words before it) for each node of a tree in this model's spelling."""
+
+        def compute() -> torch.Tensor:
+            values = self._log_probs(tree)
+            values[: tree.roots] = 0
+            return values
+
+        return tree.memo(self, compute)
+
+    def word_ids(self, tree: PrefixTree) -> Array:
+        """This model's number for each of the tree's symbols."""
+        return tree.memo((self, "ids"), lambda: self.vocabulary.encode(tree.words))
+
+    def unknown(self, tree: PrefixTree) -> Array:
+        """Which nodes hold a word outside the vocabulary."""
+        return (self.word_ids(tree) == UNK).take(tree.symbol)
+
+    def score(self, lines: Iterable[str]) -> list[float]:
+        """The natural-log probability of each line, `</s>` included."""
+        return self.score_sentences(Sentences.from_lines([lines] if isinstance(lines, str) else lines))
+
+    def score_sentences(self, sentences: Sentences) -> list[float]:
+        trees = text_trees(self.spelling.apply(sentences))
+        return [x for tree in trees for x in tree.sum_paths(self.log_probs(tree)).tolist()]
+
+    def perplexity(self, text: Sources) -> Perplexity:
+        """Perplexity on text files. Blank lines do not count."""
+        sentences = self.spelling.apply(read_text(text))
+        total, known_total, unknown_words = 0.0, 0.0, 0
+        for tree in text_trees(sentences):
+            values, unknown = self.log_probs(tree).double().cpu().numpy(), self.unknown(tree)
+            total += values.sum()
+            known_total += values[~unknown].sum()
+            unknown_words += int(unknown.sum())
+        words = len(sentences.ids)
+        events = words + len(sentences)
+        return Perplexity(
+            math.exp(min(-total / events, 700)),
+            math.exp(min(-known_total / (events - unknown_words), 700)),
+            100 * unknown_words / max(words, 1),
+            unknown_words,
+            words,
+            len(sentences),
+        )
+
+
+def text_trees(sentences: Sentences) -> Iterator[PrefixTree]:
+    """Running text as trees of bounded size, with a node for every word."""
+    for start, end in spans(sentences.offsets, _TEXT_BATCH_WORDS):
+        yield PrefixTree.build(sentences.select(np.arange(start, end)))
