@@ -2,13 +2,11 @@
 
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from nlm.errors import NlmError
 from nlm.storage import Stored, damaged, read_contents, read_manifest
 from nlm.text.files import Source, as_file
-
-T = TypeVar("T", bound=Stored)
 
 # By name, so that opening a tagger or an n-gram model imports no torch.
 _KINDS = {
@@ -42,11 +40,22 @@ class Loader:
             return self._open(path, path / "parts")
         return _class_of("ngram", path).from_arpa(source, self._device)
 
-    def load_as(self, source: Source, expected: type[T] | Any, what: str) -> T:
-        model = self.load(source)
-        if not isinstance(model, expected):
-            raise NlmError(f"this is a model of kind {model.kind!r}", f"give {what}", source)
-        return model
+    def language_model(self, source: Source) -> Any:
+        return self._load_kind(source, set(_KINDS) - {"tagger", "system"}, "a language model")
+
+    def tagger(self, source: Source) -> Any:
+        return self._load_kind(source, {"tagger"}, "a tagger")
+
+    def system(self, source: Source) -> Any:
+        return self._load_kind(source, {"system"}, "a system from `nlm run` or `nlm train reranker`")
+
+    def _load_kind(self, source: Source, kinds: set[str], wanted: str) -> Stored:
+        path = Path(as_file(source).path)
+        if not path.is_dir() and "ngram" not in kinds:
+            raise NlmError("no such folder", f"give {wanted}", source)
+        if path.is_dir() and (kind := read_manifest(path)["kind"]) not in kinds and kind in _KINDS:
+            raise NlmError(f"this is a model of kind {kind!r}", f"give {wanted}", source)
+        return self.load(source)
 
     def _open(self, folder: Path, shelf: Path) -> Stored:
         manifest = read_manifest(folder)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
@@ -15,13 +16,15 @@ from nlm.arrays import Array, spans
 from nlm.nbest.tree import PrefixTree
 from nlm.storage import Contents, Stored
 from nlm.text.corpus import read_text
-from nlm.text.files import Sources
+from nlm.text.files import Sources, as_files
 from nlm.text.sentences import Sentences
-from nlm.text.spelling import Spelling
+from nlm.text.spelling import PLAIN, Spelling
 from nlm.text.vocabulary import UNK, Vocabulary
 
 if TYPE_CHECKING:
     import torch
+
+log = logging.getLogger(__name__)
 
 _TEXT_BATCH_WORDS = 200_000
 SHORTEST_TELLING_SENTENCE = 6  # Shorter ones recur by chance.
@@ -51,6 +54,7 @@ class Provenance:
 
     @classmethod
     def of(cls, text: Sentences, vocabulary: Vocabulary) -> Provenance:
+        text = PLAIN.apply(text)
         prints = np.sort(text.fingerprints()[text.lengths >= SHORTEST_TELLING_SENTENCE])
         return cls(vocabulary, Spelling.of(vocabulary.words), prints)
 
@@ -72,6 +76,8 @@ class LanguageModel(Stored):
 
     open_vocabulary = False
     """Whether a word outside the vocabulary gets a probability of its own, not that of `<unk>`."""
+    costly = False
+    """Whether a cascade should spare this model all but the likeliest hypotheses."""
 
     def __init__(self, provenance: Provenance, device: str) -> None:
         self.provenance = provenance
@@ -125,6 +131,7 @@ class LanguageModel(Stored):
             unknown_words += int(unknown.sum())
         words = len(sentences.ids)
         events = words + len(sentences)
+        warn_if_mostly_unknown(unknown_words, words, as_files(text)[0], "the model")
         return Perplexity(
             math.exp(min(-total / events, 700)),
             math.exp(min(-known_total / (events - unknown_words), 700)),
@@ -139,3 +146,12 @@ def text_trees(sentences: Sentences) -> Iterator[PrefixTree]:
     """Running text as trees of bounded size, with a node for every word."""
     for start, end in spans(sentences.offsets, _TEXT_BATCH_WORDS):
         yield PrefixTree.build(sentences.select(np.arange(start, end)))
+
+
+def warn_if_mostly_unknown(unknown: int, words: int, source: object, model: str) -> bool:
+    """Inflection alone leaves a few percent of the words unknown, not a third."""
+    if unknown <= words / 3:
+        return False
+    message = "%s: %.0f%% of the words are unknown to %s; check the language, spelling and encoding"
+    log.warning(message, source, 100 * unknown / words, model)
+    return True

@@ -37,6 +37,7 @@ class Mixture(LanguageModel):
         super().__init__(provenance, str(models[0].device))
         self.models, self.weights = list(models), list(weights)
         self.open_vocabulary = all(model.open_vocabulary for model in models)
+        self.costly = any(model.costly for model in models)
 
     def _log_probs(self, tree: PrefixTree) -> torch.Tensor:
         weights = upload(np.log(np.array(self.weights, np.float32)), self.device)

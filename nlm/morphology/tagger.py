@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -14,9 +15,13 @@ from nlm.morphology import viterbi
 from nlm.morphology.guesser import Entry
 from nlm.morphology.hmm import Events, count_tables
 from nlm.morphology.lexicon import Candidates, Lexicon
-from nlm.morphology.tagsets import Categories, Tagset, is_noun, split_tag
+from nlm.morphology.tagsets import Categories, Tagset, is_noun, split_tag, token_of
 from nlm.morphology.treebank import Analysis
 from nlm.nbest.tree import PrefixTree
+from nlm.atomic import PathLike, output_file
+from nlm.text.conllu import format_conllu
+from nlm.text.corpus import stream_text
+from nlm.text.files import Sources
 from nlm.storage import Contents, Stored
 from nlm.text.sentences import Sentences
 from nlm.text.spelling import PLAIN, PUNCTUATION
@@ -58,6 +63,15 @@ class Tagger(Stored):
     def tag(self, lines: Iterable[str]) -> list[list[Analysis]]:
         """The form, lemma and tag of each word, in the recogniser's spelling."""
         return self.analyse(PLAIN.apply(Sentences.from_lines(lines)))
+
+    def write(self, text: Sources, output: PathLike) -> None:
+        """Tag text files and write CoNLL-U, with each line's number as its sentence id."""
+        blocks = (self.analyse(PLAIN.apply(block)) for block in stream_text(text))
+        with output_file(output) as stream:
+            for number, sentence in enumerate(chain.from_iterable(blocks), 1):
+                if sentence:
+                    tokens = [token_of(*analysis, self.tagset) for analysis in sentence]
+                    stream.write(format_conllu(str(number), tokens).encode())
 
     def analyse(self, sentences: Sentences) -> list[list[Analysis]]:
         tagging = self.viterbi(PrefixTree.build(sentences))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
+from nlm.errors import NlmError
 from nlm.text.conllu import Token
 
 Tagset = Literal["prague", "slovak", "multext", "ud"]
@@ -68,6 +69,13 @@ _NOUN_TAGS: dict[Tagset, str] = {
     "slovak": r"S[SAFU][mifn][sp][1-7].*",
     "multext": r"N[cp][mfn][sdp][ngdalvi].*",
 }
+
+
+def tagset_named(name: str) -> Tagset:
+    for tagset in _SPLITTERS:
+        if tagset == name:
+            return tagset
+    raise NlmError(f"unknown tagset {name!r}", f"choose from {', '.join(_SPLITTERS)}")
 
 
 def split_tag(tag: str, tagset: Tagset) -> Categories:

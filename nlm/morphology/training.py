@@ -12,7 +12,7 @@ from nlm.morphology import hmm
 from nlm.morphology.guesser import Entry
 from nlm.morphology.lexicon import Lexicon
 from nlm.morphology.tagger import Tagger, categories_of, lexeme_kinds, uniform_emission
-from nlm.morphology.tagsets import Tagset
+from nlm.morphology.tagsets import Tagset, tagset_named
 from nlm.morphology.treebank import Analysis, read_treebank
 from nlm.text.files import Sources
 from nlm.text.vocabulary import BOS, EOS, SPECIALS, Vocabulary
@@ -30,9 +30,9 @@ class TaggerAccuracy:
     words: int
 
 
-def train_tagger(treebank: Sources, *, tagset: Tagset | None = None) -> Tagger:
+def train_tagger(treebank: Sources, *, tagset: str | None = None) -> Tagger:
     """Train on CoNLL-U files. The tagset is recognised from the tags unless it is named."""
-    data = read_treebank(treebank, tagset)
+    data = read_treebank(treebank, tagset_named(tagset) if tagset else None)
     tags = Vocabulary.of(sorted({word.tag for word in chain.from_iterable(data.sentences)}))
     # Runs of sentences are held out, since neighbours share their rare words.
     run = 1 + len(data.sentences) // 200

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
 
 import numpy as np
 
@@ -29,19 +27,6 @@ class Batch:
     """Each row's place in the list as the recogniser wrote it, from 0."""
     _trees: dict[Spelling, PrefixTree] = field(default_factory=dict, init=False, repr=False)
     _subsets: dict[bytes, Batch] = field(default_factory=dict, init=False, repr=False)
-
-    @classmethod
-    def concatenate(cls, batches: Sequence[Batch]) -> Batch:
-        filled = [batch for batch in batches if len(batch.hypotheses)]
-        names = filled[0].scores if filled else {}
-        return cls(
-            list(chain.from_iterable(batch.ids for batch in batches)),
-            list(chain.from_iterable(batch.references for batch in batches)),
-            offsets_of(np.concatenate([batch.depths for batch in batches])),
-            Sentences.concatenate([batch.hypotheses for batch in batches]),
-            {name: np.concatenate([batch.scores[name] for batch in filled]) for name in names},
-            np.concatenate([batch.ranks for batch in batches]),
-        )
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -76,6 +61,8 @@ class Batch:
         return self.select(np.flatnonzero(position_in_row(self.offsets) < depth))
 
     def first_choices(self) -> list[str]:
-        """The first hypothesis of each list; an empty list gives an empty transcript."""
-        rows = zip(self.offsets[:-1].tolist(), self.depths.tolist(), strict=True)
-        return [" ".join(self.hypotheses[row]) if depth else "" for row, depth in rows]
+        return self.texts(np.where(self.depths > 0, self.offsets[:-1], -1))
+
+    def texts(self, rows: Array) -> list[str]:
+        """The words of these rows; -1, the choice from an empty list, has none."""
+        return [" ".join(self.hypotheses[row]) if row >= 0 else "" for row in rows.tolist()]

@@ -1,7 +1,7 @@
 """CoNLL-U treebanks, read as the words that a recogniser would write."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from nlm.errors import excerpt
@@ -50,8 +50,7 @@ def read_conllu(stream: TextStream) -> Iterator[list[Token]]:
         yield sentence
 
 
-def format_conllu(name: str, tokens: Iterable[Token]) -> str:
-    tokens = list(tokens)
+def format_conllu(name: str, tokens: list[Token]) -> str:
     rows = ["\t".join([str(i), *token, "_", "_", "_", "_"]) for i, token in enumerate(tokens, 1)]
     text = " ".join(token.form for token in tokens)
     return "\n".join([f"# sent_id = {name}", f"# text = {text}", *rows, "", ""])

@@ -89,8 +89,8 @@ class Sentences:
         return _respelled("\n".join(kept), self.ids, self.offsets)
 
     def fingerprints(self) -> Array:
-        """A hash of each sentence that is the same in every corpus, whatever the case."""
-        hashes = (xxhash.xxh3_64_intdigest(word.lower().encode()) for word in self.words)
+        """A hash of each sentence that is the same in every corpus."""
+        hashes = (xxhash.xxh3_64_intdigest(word.encode()) for word in self.words)
         terms = np.fromiter(hashes, np.uint64, len(self.words)).view(np.int64)[self.ids]
         terms *= 2 * position_in_row(self.offsets) + 1
         return np.diff(offsets_of(terms)[self.offsets])

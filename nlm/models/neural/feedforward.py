@@ -7,6 +7,7 @@ from torch.nn import functional
 
 from nlm.arrays import Array, distinct_pairs
 from nlm.device import rows_per_step, upload
+from nlm.models.neural.dropout import Dropout
 from nlm.nbest.tree import PrefixTree
 
 
@@ -17,7 +18,7 @@ class FeedForward(nn.Module):
         self.first = nn.Linear(context * inputs, hidden)
         self.rest = nn.Sequential(nn.GELU())
         for _ in range(layers - 1):
-            self.rest.extend([nn.Dropout(dropout), nn.Linear(hidden, hidden), nn.GELU()])
+            self.rest.extend([Dropout(dropout), nn.Linear(hidden, hidden), nn.GELU()])
 
     def forward(self, embedded: Tensor) -> Tensor:
         """States for [sentence, position, input]. Before `<s>` the window holds zeros."""

@@ -116,8 +116,8 @@ def fit(
     dev: Minibatches,
     train_words: int,
     dev_events: int,
-) -> None:
-    """Train in place, and leave the weights of the epoch with the best dev perplexity."""
+) -> float:
+    """Train in place, leave the weights of the best epoch, and return its dev perplexity."""
     device, steps = network.units.device, settings.epochs * len(train)
     task = Task(network.train(), settings, steps, dev_events).to(device)
     console = Console(stderr=True)
@@ -142,6 +142,7 @@ def fit(
         raise NlmError("training diverged", "lower the learning rate")
     network.to(device).eval().load_state_dict(task.best)
     network.zero_grad()
+    return task.best_perplexity
 
 
 @contextmanager

@@ -21,6 +21,7 @@ from nlm.text.vocabulary import Vocabulary
 
 class NeuralModel(LanguageModel):
     kind = "neural"
+    costly = True
 
     def __init__(
         self,
@@ -33,6 +34,8 @@ class NeuralModel(LanguageModel):
         super().__init__(provenance, device)
         self.settings, self.encoder, self._classes = settings, encoder, classes
         self.open_vocabulary = encoder.subwords is not None
+        self.dev_perplexity: float | None = None
+        """At the end of training, unknown words included."""
         self.network = Network(settings, encoder, classes).to(self.device).eval()
 
     def _log_probs(self, tree: PrefixTree) -> torch.Tensor:
@@ -50,6 +53,7 @@ class NeuralModel(LanguageModel):
         if encoder.subwords:
             arrays["sentencepiece"] = np.frombuffer(encoder.subwords.proto, np.uint8)
         contents = self.provenance.pack({"network": self.settings.model_dump(mode="json")}, arrays)
+        contents.settings["dev_perplexity"] = self.dev_perplexity
         contents.lists |= {"units": encoder.units.words, "endings": encoder.endings.endings}
         contents.lists |= {f"factor.{name}": v.words for name, v in encoder.factors.items()}
         contents.parts = {"tagger": encoder.tagger} if encoder.tagger else {}
@@ -68,6 +72,7 @@ class NeuralModel(LanguageModel):
         )
         classes = arrays["classes"].tolist()
         model = cls(settings, encoder, classes, Provenance.unpack(contents), device)
+        model.dev_perplexity = contents.settings.get("dev_perplexity")
         names = model.network.state_dict()
         model.network.load_state_dict({k: torch.from_numpy(arrays[f"network.{k}"]) for k in names})
         return model

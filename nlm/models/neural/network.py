@@ -9,6 +9,7 @@ from torch.nn import functional
 
 from nlm.arrays import distinct_pairs
 from nlm.device import upload
+from nlm.models.neural.dropout import Dropout
 from nlm.models.neural.feedforward import FeedForward
 from nlm.models.neural.inputs import Encoder, Units
 from nlm.models.neural.recurrent import Recurrent
@@ -33,7 +34,7 @@ class Network(nn.Module):
                 self.body = FeedForward(width, hidden, layers, settings.context, dropout)
             else:
                 self.body = Recurrent(settings.arch, width, hidden, layers, dropout)
-            self.dropout = nn.Dropout(dropout)
+            self.dropout = Dropout(dropout)
             self.project = nn.Linear(hidden, settings.embedding)
             self.softmax = ClassSoftmax(len(encoder.units), classes, settings.embedding)
 

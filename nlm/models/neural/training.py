@@ -61,7 +61,8 @@ def train_neural(
     model = NeuralModel(chosen, encoder, classes, provenance, device)
     model.network.softmax.start_at_unigram(batches.unit_counts(len(encoder.units)))
     dev_events = len(held_out.ids) + len(held_out)
-    fit(model.network, chosen, batches, dev_batches, len(sentences.ids), dev_events)
+    words = len(sentences.ids)
+    model.dev_perplexity = fit(model.network, chosen, batches, dev_batches, words, dev_events)
     return model
 
 

@@ -1,0 +1,3 @@
+from nlm.cli.main import main
+
+main()

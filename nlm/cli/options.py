@@ -1,0 +1,95 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import nlm
+from nlm.errors import NlmError, excerpt
+
+if TYPE_CHECKING:
+    from nlm.nbest.source import ListFile
+    from nlm.text.files import TextFile
+
+
+def option(*names: str, metavar: str, help: str) -> Any:
+    return Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+def argument(metavar: str, help: str) -> Any:
+    return Argument(metavar=metavar, help=help, show_default=False)
+
+
+Model = Annotated[str, argument("MODEL", "A model folder or an ARPA file.")]
+Text = Annotated[list[str], argument("TEXT...", "A sentence per line; - is standard input.")]
+Lists = Annotated[str, argument("NBEST", "N-best lists or lattices; - is standard input.")]
+ModelOutput = Annotated[str, option("-o", "--output", metavar="MODEL", help="Where to save it.")]
+FileOutput = Annotated[
+    str, option("-o", "--output", metavar="FILE", help="Instead of standard output.")
+]
+Device = Annotated[str, Option(metavar="auto|cpu|cuda[:N]", help="Where to compute.")]
+Seed = Annotated[int, Option(metavar="N", help="For whatever is random in training.")]
+Json = Annotated[bool, Option("--json", help="Print the figures as JSON.")]
+Encoding = Annotated[
+    str | None, option(metavar="NAME", help="Of the input, where its bytes do not tell.")
+]
+Format = Annotated[
+    str | None, option("--from", metavar="FORMAT", help="Of the lists, where it is not plain to see.")
+]
+References = Annotated[
+    str | None, option("--ref", metavar="FILE", help="References: Kaldi text or trn.")
+]
+Words = Annotated[str | None, option(metavar="FILE", help="Kaldi's words.txt.")]
+Depth = Annotated[
+    int | None, option(metavar="N", help="Read N hypotheses per list [lattices: 1000].")
+]
+AcousticScale = Annotated[
+    float | None, option(metavar="X", help="For ordering a lattice's paths [Kaldi: 0.1].")
+]
+Ignore = Annotated[
+    str | None,
+    option(metavar="A,B", help="Silence and noise tokens, in place of the usual; +A,B adds to them."),
+]
+
+
+def new_app(help: str) -> typer.Typer:
+    # Rich's help pages alone take longer to import than `nlm --help` may.
+    return typer.Typer(
+        help=help,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+
+
+def text_files(paths: list[str], encoding: str | None) -> list[TextFile]:
+    return [nlm.TextFile(path, encoding) for path in paths]
+
+
+def list_file(path: str, encoding: str | None, ignore: str | None, **options: Any) -> ListFile:
+    if ignore is not None:
+        usual = nlm.ListFile(path).ignore if ignore.startswith("+") else ()
+        options["ignore"] = (*usual, *(commas(ignore.removeprefix("+")) or ()))
+    return nlm.ListFile(path, encoding, **options)
+
+
+def commas(text: str | None) -> list[str] | None:
+    if text is None:
+        return None
+    return [] if text == "none" else text.replace(",", " ").split()
+
+
+def settings(assignments: list[str] | None = None, **flags: Any) -> dict[str, Any]:
+    """The flags that were given, and `--set key=value` for the settings that have none."""
+    chosen = {name: value for name, value in flags.items() if value is not None}
+    for assignment in assignments or ():
+        key, equals, value = assignment.partition("=")
+        if not equals or key in ("text", "dev", "tagger", "device"):
+            raise NlmError(f"cannot set {excerpt(assignment)}", "write it as --set dropout=0.3")
+        chosen[key.replace("-", "_")] = commas(value) if "," in value else value
+    return chosen

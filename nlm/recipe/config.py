@@ -1,0 +1,119 @@
+"""What a recipe may say."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
+
+from nlm.errors import NlmError
+from nlm.models.neural.settings import NeuralSettings
+from nlm.models.ngram.model import NgramSettings
+from nlm.morphology.factors import SPELLING_FACTORS
+from nlm.morphology.tagsets import Tagset
+from nlm.rerank.training import RerankerSettings
+from nlm.settings import SettingError, Settings
+
+TAGGER = "tagger"
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+Name = Annotated[str, StringConstraints(pattern=r"^\w[\w.+-]*$")]
+Paths = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class HeldOutText(Settings):
+    dev: str
+    test: str | None = None
+
+
+class ListFiles(Settings):
+    train: str | None = None
+    dev: str
+    test: str | None = None
+
+
+class TaggerConfig(Settings):
+    treebank: Paths
+    test: str | None = None
+    tagset: Tagset | None = None
+
+
+class NgramConfig(NgramSettings):
+    kind: Literal["ngram"]
+    text: Paths
+
+
+class NeuralConfig(NeuralSettings):
+    kind: Literal["neural"]
+    text: Paths
+
+
+class MixtureConfig(Settings):
+    kind: Literal["mixture"]
+    of: tuple[str, ...] = Field(min_length=1)
+
+
+class TrainedConfig(Settings):
+    kind: Literal["trained"]
+    path: str
+
+
+ModelConfig = NgramConfig | NeuralConfig | MixtureConfig | TrainedConfig
+
+
+class SystemConfig(RerankerSettings):
+    label: str | None = None
+    models: tuple[str, ...] = ()
+    tagger: bool = True
+    """Whether the recipe's tagger, if it has one, serves this system."""
+
+
+class Recipe(Settings):
+    data: str = "."
+    """The folder that paths start from; itself relative to the recipe's file."""
+    seed: int = Field(1, ge=0, lt=2**32)
+    text: HeldOutText
+    lists: ListFiles
+    tagger: TaggerConfig | None = None
+    models: dict[Name, Annotated[ModelConfig, Field(discriminator="kind")]] = Field({})
+    systems: dict[Name, SystemConfig] = Field(min_length=1)
+    """The rows of the table. The last one is saved."""
+
+    @model_validator(mode="after")
+    def _connected(self) -> Self:
+        for fault in self._faults():
+            raise fault
+        return self
+
+    def _faults(self) -> Iterator[NlmError]:
+        """What would otherwise come to light only after the stages before it had run."""
+        known: list[str] = []
+
+        def undefined(names: tuple[str, ...], *keys: str) -> Iterator[NlmError]:
+            for name in set(names) - set(known):
+                yield SettingError(keys, f"no model {name!r} is defined above", f"use one of {known}")
+
+        def untagged(names: tuple[str, ...] | None, tagged: bool, *keys: str) -> Iterator[NlmError]:
+            if not tagged and not set(names or ()) <= set(SPELLING_FACTORS):
+                remedy = f"add one, or use only {', '.join(SPELLING_FACTORS)}"
+                yield SettingError(keys, "these factors need a tagger", remedy)
+
+        for name, model in self.models.items():
+            if name == TAGGER:
+                yield SettingError(("models", name), "the tagger has this name", "choose another")
+            if isinstance(model, MixtureConfig):
+                yield from undefined(model.of, "models", name, "of")
+            if isinstance(model, NeuralConfig):
+                yield from untagged(model.factors, bool(self.tagger), "models", name, "factors")
+            known.append(name)
+        for name, system in self.systems.items():
+            keys = ("systems", name, "features")
+            yield from undefined(system.models, "systems", name, "models")
+            yield from untagged(system.features, bool(self.tagger) and system.tagger, *keys)
+            if system.features and not self.lists.train:
+                yield SettingError(keys, "features need training lists", "add lists.train")

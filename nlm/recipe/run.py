@@ -1,0 +1,57 @@
+"""Running a recipe from end to end."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from nlm.atomic import PathLike, output_file
+from nlm.recipe.config_file import read_recipe
+from nlm.recipe.model_stages import model_stage, tagger_stage
+from nlm.recipe.results import Results
+from nlm.recipe.stages import write_json
+from nlm.recipe.system_stages import system_stages
+from nlm.recipe.workspace import Workspace
+from nlm.text.files import Source, as_file
+
+SAMPLE = Path(__file__).parent / "sample"
+
+
+def run(
+    config: Source,
+    output: PathLike | None = None,
+    *,
+    data: PathLike | None = None,
+    overrides: Sequence[str] = (),
+    device: str = "auto",
+) -> Results:
+    """Train and evaluate what a YAML recipe describes, reusing the stages that `output` has.
+
+    `output` defaults to `checkpoints/` and the recipe's name; `overrides` are `key=value`.
+    """
+    start, file = time.perf_counter(), Path(as_file(config).path)
+    recipe = read_recipe(config, overrides)
+    folder = Path("checkpoints", file.stem) if output is None else Path(output)
+    root = file.parent / Path(recipe.data).expanduser() if data is None else Path(data)
+    space = Workspace(recipe, root, folder, device)
+
+    tagger = tagger_stage(space, recipe.tagger) if recipe.tagger else None
+    models = {name: model_stage(space, name) for name in recipe.models}
+    systems = []
+    for name, result in system_stages(space).items():
+        system = recipe.systems.get(name)
+        label = system.label if system and system.label else name
+        model = system.models[-1] if system and system.models else None
+        systems.append({"name": name, "label": label, "model": model, **result})
+
+    seconds = round(time.perf_counter() - start, 1)
+    results = Results(systems, models, tagger, recipe.model_dump(mode="json"), seconds)
+    write_json(folder / "results.json", asdict(results))
+    with output_file(folder / "results.md") as table:
+        table.write(results.table().encode())
+    return results
+
+
+def demo(output: PathLike | None = None, *, device: str = "auto") -> Results:
+    """Run the whole job on the synthetic Czech sample inside the package."""
+    return run(SAMPLE / "demo.yaml", output, device=device)

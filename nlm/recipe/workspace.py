@@ -1,0 +1,45 @@
+"""Where one run of a recipe finds its inputs and keeps its models."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from nlm.errors import NlmError
+from nlm.loading import Loader
+from nlm.recipe.config import TAGGER, Recipe
+from nlm.recipe.stages import StageCache
+from nlm.storage import check_replaceable
+
+
+class Workspace:
+    def __init__(self, recipe: Recipe, data: Path, output: Path, device: str) -> None:
+        self.recipe, self.data, self.output, self.device = recipe, data, output, device
+        self.cache, self.loader = StageCache(output / "stages"), Loader(device)
+        self.system_folder = output / "system"
+        for name in self._inputs():
+            if not os.access(self.path(name), os.R_OK):
+                cause = "cannot be read" if self.path(name).exists() else "no such file"
+                raise NlmError(cause, "check the recipe's path and --data", self.path(name))
+        for folder in (self.system_folder, *map(self.folder, [TAGGER, *recipe.models])):
+            check_replaceable(folder)
+
+    def path(self, name: str) -> Path:
+        return self.data / Path(name).expanduser()
+
+    def paths(self, *names: str | None) -> list[Path]:
+        return [self.path(name) for name in names if name]
+
+    def folder(self, model: str) -> Path:
+        return self.output / "models" / model
+
+    def model(self, name: str) -> Any:
+        return self.loader.load(self.folder(name))
+
+    def _inputs(self) -> Iterator[str]:
+        recipe, tagger = self.recipe, self.recipe.tagger
+        names = [*recipe.text.model_dump().values(), *recipe.lists.model_dump().values()]
+        names += [*tagger.treebank, tagger.test] if tagger else []
+        for model in recipe.models.values():
+            names += [*getattr(model, "text", ()), getattr(model, "path", None)]
+        return filter(None, names)

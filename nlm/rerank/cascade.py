@@ -1,0 +1,51 @@
+"""The cascade: each stage ranks the survivors of the one before, with costlier scores."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from nlm.arrays import Array, position_in_row, row_of
+from nlm.device import upload
+from nlm.nbest.batch import Batch
+from nlm.rerank.scorers import Scorers
+
+
+@dataclass(frozen=True)
+class Stage:
+    weights: dict[str, float]
+    keep: int
+    """How many hypotheses of each list go on; 1 in the last stage."""
+
+
+def weigh(weights: Mapping[str, float], columns: Mapping[str, torch.Tensor]) -> torch.Tensor:
+    return torch.stack([weight * columns[name] for name, weight in weights.items()]).sum(0)
+
+
+def best_first(totals: torch.Tensor, offsets: Array) -> Array:
+    """All rows, list by list, by falling score. Of equals, the recogniser's favourite leads."""
+    by_score = totals.argsort(descending=True, stable=True)
+    lists = upload(row_of(offsets).astype(np.int32), totals.device)[by_score]
+    return by_score[lists.argsort(stable=True)].cpu().numpy()
+
+
+def survivors(totals: torch.Tensor, offsets: Array, keep: int) -> Array:
+    """The best rows of each list, in their original order."""
+    return np.sort(best_first(totals, offsets)[position_in_row(offsets) < keep])
+
+
+def choose(stages: Sequence[Stage], scorers: Scorers, batch: Batch) -> Array:
+    """The winning row of each list, or -1 for an empty list."""
+    chosen, rows = np.full(len(batch), -1), np.arange(len(batch.hypotheses))
+    columns: dict[str, torch.Tensor] = {}
+    alive = batch
+    for stage in stages:
+        columns |= {n: scorers.column(n, alive) for n in stage.weights if n not in columns}
+        kept = survivors(weigh(stage.weights, columns), alive.offsets, stage.keep)
+        rows = rows[kept]
+        if stage is not stages[-1]:
+            alive, index = alive.select(kept), upload(kept, scorers.device)
+            columns = {name: column[index] for name, column in columns.items()}
+    chosen[batch.depths > 0] = rows
+    return chosen

@@ -1,0 +1,74 @@
+"""The named scores that a system weighs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from nlm.device import upload
+from nlm.errors import NlmError
+from nlm.models.base import LanguageModel
+from nlm.morphology.tagger import Tagger
+from nlm.nbest.batch import Batch
+from nlm.rerank.features import FeatureScore
+from nlm.text.spelling import PLAIN
+
+# The prefix keeps these apart from the recogniser's scores, also in lists that nlm wrote.
+OWN = "nlm."
+WORDS, RANK, TAGGER, FEATURES, TOTAL = (
+    OWN + name for name in ("words", "rank", "tagger", "features", "total")
+)
+MODEL, UNKNOWN = OWN + "lm.", OWN + "unknown."
+
+
+@dataclass(frozen=True, eq=False)
+class Scorers:
+    models: Mapping[str, LanguageModel]
+    tagger: Tagger | None
+    features: FeatureScore | None
+    device: torch.device
+
+    def tiers(self, recogniser: Sequence[str]) -> list[list[str]]:
+        """The names of all scores, in groups from the cheapest to the costliest."""
+        # Where the recogniser gave no scores, its order is all that is left of the acoustics.
+        cheap, costly = [*(recogniser or [RANK]), WORDS], list[str]()
+        for name, model in self.models.items():
+            (costly if model.costly else cheap).append(MODEL + name)
+            cheap.append(UNKNOWN + name)
+        morphology = [TAGGER] * bool(self.tagger) + [FEATURES] * bool(self.features)
+        return [tier for tier in (cheap, morphology, costly) if tier]
+
+    def column(self, name: str, batch: Batch) -> torch.Tensor:
+        """One score of every hypothesis, in double precision on the device."""
+        if not len(batch.hypotheses):
+            return torch.zeros(0, dtype=torch.float64, device=self.device)
+        if not name.startswith(OWN):
+            return upload(batch.scores[name], self.device)
+        if name == WORDS:
+            return upload(PLAIN.apply(batch.hypotheses).lengths, self.device).double()
+        if name == RANK:
+            return upload(-np.log1p(batch.ranks), self.device)
+        if name == FEATURES and self.features:
+            return self.features(batch)
+        if name == TAGGER and self.tagger:
+            tree = batch.tree(PLAIN)
+            return tree.sum_paths(upload(self.tagger.joint_gains(tree), self.device))
+        model = self.models[name.split(".", 2)[2]]
+        tree = batch.tree(model.spelling)
+        if name.startswith(UNKNOWN):
+            return tree.sum_paths(upload(model.unknown(tree), self.device))
+        return tree.sum_paths(model.log_probs(tree)).to(self.device)
+
+
+def recogniser_scores(names: Iterable[str]) -> list[str]:
+    return [name for name in names if not name.startswith(OWN)]
+
+
+def check_scores(needed: Sequence[str], batch: Batch, source: object) -> None:
+    if len(batch.hypotheses) and not set(needed) <= set(batch.scores):
+        cause = f"the lists have the scores {recogniser_scores(batch.scores)}, not {list(needed)}"
+        remedy = "rename them, or train a system on lists from this recogniser"
+        raise NlmError(cause, remedy, source)

@@ -1,0 +1,144 @@
+"""Write the demo's synthetic Czech sample into nlm/recipe/sample.
+
+Sentences come from a small grammar with real paradigms, agreement and case government. A mock
+recogniser then confuses endings that sound alike. Run it as `python scripts/make_sample.py`.
+"""
+
+import gzip
+import json
+import math
+import random
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+CASES = (1, 2, 3, 4, 6, 7)
+# Prague's genders: M animate, I inanimate, F feminine, N neuter. Singular endings, then plural.
+NOUNS = [
+    ("M", "- a ovi a ovi em i ů ům y ech y", "student prezident klient pacient kandidát advokát"),
+    ("M", "- e i e i em é ů ům e ích i", "učitel ředitel podnikatel spisovatel majitel žadatel"),
+    ("I", "- u u - u em y ů ům y ech y", "projekt plán úřad program systém dokument termín závod"),
+    ("F", "a y ě u ě ou y - ám y ách ami", "vlád stran změn žen rad cen rodin budov"),
+    ("F", "e e i i i í e í ím e ích emi", "komis koalic organizac nemocnic delegac instituc"),
+    ("N", "o a u o ě em a - ům a ech y", "měst aut míst slov kin"),
+]
+ADJECTIVES = "nov star mlad zdrav hotov zajímav správn úspěšn siln slab znám důležit".split()
+ADJECTIVE_ENDINGS = {
+    "M": "ý ého ému ého ém ým í ých ým é ých ými",
+    "I": "ý ého ému ý ém ým é ých ým é ých ými",
+    "F": "á é é ou é ou é ých ým é ých ými",
+    "N": "é ého ému é ém ým á ých ým á ých ými",
+}
+PAST_ENDINGS = {"M": "l li", "I": "l ly", "F": "la ly", "N": "lo la"}
+VERBS = {  # The stem, and the case of its object.
+    **dict.fromkeys("podpoři schváli připravi navštívi změni hleda kritizova sledova".split(), 4),
+    **dict.fromkeys("věři děkova vadi slouži".split(), 3),
+}
+PREPOSITIONS = {"bez": 2, "podle": 2, "proti": 3, "kvůli": 3, "pro": 4, "o": 6, "po": 6, "před": 7}
+ADVERBS = "včera dnes nakonec opět letos konečně".split()
+
+
+class Word(NamedTuple):
+    form: str
+    lemma: str
+    tag: str
+
+
+def pick(rng: random.Random, items: Sequence[T]) -> T:
+    """By Zipf's law, so that some forms are rare as they are in real text."""
+    return rng.choices(items, [1 / rank for rank in range(2, len(items) + 2)])[0]
+
+
+def noun_phrase(rng: random.Random, case: int, genders: str = "MIFN") -> list[Word]:
+    gender, endings, stems = rng.choice([noun for noun in NOUNS if noun[0] in genders])
+    number = rng.choice("SSP")
+    slot = CASES.index(case) + len(CASES) * (number == "P")
+    stem, own = pick(rng, stems.split()), [ending.strip("-") for ending in endings.split()]
+    words = [Word(stem + own[slot], stem + own[0], f"NN{gender}{number}{case}-----A----")]
+    for stem in dict.fromkeys(pick(rng, ADJECTIVES) for _ in range(rng.choice([0, 1, 1, 2]))):
+        form = stem + ADJECTIVE_ENDINGS[gender].split()[slot]
+        words.insert(0, Word(form, stem + "ý", f"AA{gender}{number}{case}----1A----"))
+    return words
+
+
+def sentence(rng: random.Random) -> list[Word]:
+    words = noun_phrase(rng, 1, "MMFN")
+    gender, number = words[-1].tag[2:4]
+    if rng.random() < 0.3:
+        words += noun_phrase(rng, 2)
+    if rng.random() < 0.4:
+        adverb = pick(rng, ADVERBS)
+        words.append(Word(adverb, adverb, "Db-------------"))
+    stem = pick(rng, list(VERBS))
+    form = stem + PAST_ENDINGS[gender].split()[number == "P"]
+    words += [Word(form, stem + "t", f"Vp{gender}{number}----R-AA---"), *noun_phrase(rng, VERBS[stem])]
+    if rng.random() < 0.6:
+        preposition, case = pick(rng, list(PREPOSITIONS.items()))
+        words += [Word(preposition, preposition, f"RR--{case}----------"), *noun_phrase(rng, case)]
+    return words
+
+
+def forms(words: list[Word]) -> str:
+    return " ".join(word.form for word in words)
+
+
+class Recogniser:
+    """Hears each word as any form of its lemma, and knows only how common each form is."""
+
+    def __init__(self, rng: random.Random) -> None:
+        self._rng = rng
+        words = [word for _ in range(20_000) for word in sentence(rng)]
+        counts = Counter(word.form for word in words)
+        self._unigram = {form: math.log(count / len(words)) for form, count in counts.items()}
+        self._paradigms: dict[str, set[str]] = defaultdict(set)
+        for word in words:
+            self._paradigms[word.lemma].add(word.form)
+
+    def decode(self, words: list[Word], depth: int) -> list[dict[str, object]]:
+        beam: list[tuple[str, float, float]] = [("", 0.0, 0.0)]
+        for word in words:
+            heard = [
+                (form, self._acoustic(form, word.form), self._unigram[form])
+                for form in sorted(self._paradigms[word.lemma])
+            ]
+            if len(word.form) <= 3:
+                heard.append(("", self._rng.gauss(-7, 2), 0.0))
+            beam = [(f"{t} {w}".strip(), am + a, lm + u) for t, am, lm in beam for w, a, u in heard]
+            beam = sorted(beam, key=lambda path: -path[1] - path[2])[:depth]
+        return [{"text": t, "am": round(am, 2), "lm": round(lm, 2)} for t, am, lm in beam]
+
+    def _acoustic(self, form: str, spoken: str) -> float:
+        sounds = [word.translate(str.maketrans("yýě", "iíe")).ljust(20) for word in (form, spoken)]
+        return self._rng.gauss(-3 * sum(a != b for a, b in zip(*sounds, strict=True)) - 2, 1.1)
+
+
+def conllu(words: list[Word]) -> str:
+    rows = (f"{i}\t{w.form}\t{w.lemma}\t_\t{w.tag}\t_\t_\t_\t_\t_" for i, w in enumerate(words, 1))
+    return "\n".join([*rows, ""])
+
+
+def write(path: Path, lines: Iterable[str]) -> None:
+    path.write_bytes(gzip.compress("".join(f"{line}\n" for line in lines).encode(), mtime=0))
+
+
+def main(folder: Path) -> None:
+    rng = random.Random(1)
+    recogniser = Recogniser(rng)
+    for name, size in (("train", 2500), ("dev", 200), ("test", 200)):
+        write(folder / f"{name}.txt.gz", (forms(sentence(rng)) for _ in range(size)))
+    for name, size in (("train", 400), ("test", 100)):
+        write(folder / f"{name}.conllu.gz", (conllu(sentence(rng)) for _ in range(size)))
+    for name, size, depth in (("train", 300, 15), ("dev", 120, 30), ("test", 150, 30)):
+        records = (
+            {"id": f"{name}-{i:03}", "ref": forms(words), "hyps": recogniser.decode(words, depth)}
+            for i, words in enumerate((sentence(rng) for _ in range(size)), 1)
+        )
+        write(folder / f"{name}.jsonl.gz", (json.dumps(r, ensure_ascii=False) for r in records))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "nlm/recipe/sample")
