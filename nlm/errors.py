@@ -9,7 +9,9 @@ class NlmError(Exception):
     ) -> None:
         self.cause, self.remedy, self.file, self.line = cause, remedy, file, line
         place = ":".join(str(part) for part in (file, line) if part is not None)
-        super().__init__((f"{place}: " if place else "") + cause + (f"; {remedy}" if remedy else ""))
+        super().__init__(
+            (f"{place}: " if place else "") + cause + (f"; {remedy}" if remedy else "")
+        )
 
 
 def excerpt(value: object, width: int = 40) -> str:

@@ -47,7 +47,9 @@ class Loader:
         return self._load_kind(source, {"tagger"}, "a tagger")
 
     def system(self, source: Source) -> Any:
-        return self._load_kind(source, {"system"}, "a system from `nlm run` or `nlm train reranker`")
+        return self._load_kind(
+            source, {"system"}, "a system from `nlm run` or `nlm train reranker`"
+        )
 
     def _load_kind(self, source: Source, kinds: set[str], wanted: str) -> Stored:
         path = Path(as_file(source).path)
@@ -65,7 +67,14 @@ class Loader:
             try:
                 contents = read_contents(folder, lambda part: self._open(shelf / part, shelf))
                 self._opened[digest] = kind._unpack(contents, self._device)
-            except (OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError) as error:
+            except (
+                OSError,
+                ValueError,
+                LookupError,
+                TypeError,
+                AttributeError,
+                RuntimeError,
+            ) as error:
                 raise damaged(folder, error) from error
         return self._opened[digest]
 

@@ -75,7 +75,10 @@ def sentence(rng: random.Random) -> list[Word]:
         words.append(Word(adverb, adverb, "Db-------------"))
     stem = pick(rng, list(VERBS))
     form = stem + PAST_ENDINGS[gender].split()[number == "P"]
-    words += [Word(form, stem + "t", f"Vp{gender}{number}----R-AA---"), *noun_phrase(rng, VERBS[stem])]
+    words += [
+        Word(form, stem + "t", f"Vp{gender}{number}----R-AA---"),
+        *noun_phrase(rng, VERBS[stem]),
+    ]
     if rng.random() < 0.6:
         preposition, case = pick(rng, list(PREPOSITIONS.items()))
         words += [Word(preposition, preposition, f"RR--{case}----------"), *noun_phrase(rng, case)]

@@ -13,7 +13,9 @@ def convert(
     output: o.FileOutput = "-",
     to: Annotated[
         str,
-        Option(metavar="FORMAT", help="jsonl, kaldi, srilm, moses; text or trn for the first only."),
+        Option(
+            metavar="FORMAT", help="jsonl, kaldi, srilm, moses; text or trn for the first only."
+        ),
     ] = "jsonl",
     format: o.Format = None,
     ref: o.References = None,

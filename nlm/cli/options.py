@@ -37,7 +37,8 @@ Encoding = Annotated[
     str | None, option(metavar="NAME", help="Of the input, where its bytes do not tell.")
 ]
 Format = Annotated[
-    str | None, option("--from", metavar="FORMAT", help="Of the lists, where it is not plain to see.")
+    str | None,
+    option("--from", metavar="FORMAT", help="Of the lists, where it is not plain to see."),
 ]
 References = Annotated[
     str | None, option("--ref", metavar="FILE", help="References: Kaldi text or trn.")
@@ -51,7 +52,9 @@ AcousticScale = Annotated[
 ]
 Ignore = Annotated[
     str | None,
-    option(metavar="A,B", help="Silence and noise tokens, in place of the usual; +A,B adds to them."),
+    option(
+        metavar="A,B", help="Silence and noise tokens, in place of the usual; +A,B adds to them."
+    ),
 ]
 
 

@@ -17,7 +17,9 @@ def run(
     overrides: Annotated[
         list[str] | None, argument("[KEY=VALUE]...", "Such as models.lstm.epochs=2.")
     ] = None,
-    data: Annotated[str | None, option(metavar="DIR", help="Where the recipe's paths start.")] = None,
+    data: Annotated[
+        str | None, option(metavar="DIR", help="Where the recipe's paths start.")
+    ] = None,
     output: Folder = None,
     seed: Annotated[int | None, option(metavar="N", help="In place of the recipe's.")] = None,
     encoding: Encoding = None,

@@ -112,7 +112,9 @@ def neural(
     loaded = loader.tagger(tagger) if tagger else None
     model = nlm.train_neural(files, held_out, tagger=loaded, device=device, **chosen)
     model.save(output)
-    show({"dev_perplexity": model.dev_perplexity}, f"dev perplexity {model.dev_perplexity:.2f}", json)
+    show(
+        {"dev_perplexity": model.dev_perplexity}, f"dev perplexity {model.dev_perplexity:.2f}", json
+    )
 
 
 @app.command()
@@ -147,7 +149,9 @@ def reranker(
         str | None, option(metavar="form,tag|none", help="Factors to count. [default: all]")
     ] = None,
     ref: o.References = None,
-    dev_ref: Annotated[str | None, option(metavar="FILE", help="The dev lists' references.")] = None,
+    dev_ref: Annotated[
+        str | None, option(metavar="FILE", help="The dev lists' references.")
+    ] = None,
     format: o.Format = None,
     words: o.Words = None,
     depth: o.Depth = None,
@@ -163,7 +167,9 @@ def reranker(
     models: dict[str, Any] = {}
     for file in text_files(lm or [], encoding):
         name = Path(file.path).resolve().name.partition(".arpa")[0]
-        models[f"{name}-{len(models) + 1}" if name in models else name] = loader.language_model(file)
+        models[f"{name}-{len(models) + 1}" if name in models else name] = loader.language_model(
+            file
+        )
     shared = {"format": format, "words": words, "depth": depth, "acoustic_scale": acoustic_scale}
     system = nlm.train_reranker(
         o.list_file(nbest, encoding, ignore, references=ref, **shared) if nbest else None,

@@ -35,7 +35,9 @@ def wer(
 
     names = hypotheses or [reference]
     shared = {"words": words, "depth": depth, "acoustic_scale": acoustic_scale}
-    files = [o.list_file(n, encoding, ignore, format=format, references=ref, **shared) for n in names]
+    files = [
+        o.list_file(n, encoding, ignore, format=format, references=ref, **shared) for n in names
+    ]
     truth = o.list_file(reference, encoding, ignore, references=ref, **shared)
     references = read_references(truth) if hypotheses else None
     results = [evaluate(references, truth, f, verbatim=verbatim, partial=partial) for f in files]

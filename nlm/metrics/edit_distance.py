@@ -1,8 +1,11 @@
 """The word errors of every hypothesis in a batch."""
 
+from itertools import repeat
+
 import numpy as np
 
 from nlm.arrays import Array, kernel
+from nlm.metrics.alternatives import closest_wording
 from nlm.nbest.batch import Batch
 from nlm.text.sentences import Sentences
 from nlm.text.spelling import PLAIN, Spelling
@@ -14,10 +17,14 @@ _WORD_BITS = 64
 def word_errors(batch: Batch, references: list[str], spelling: Spelling = PLAIN) -> Array:
     """The Levenshtein distance of each hypothesis from its list's reference."""
     hypotheses = spelling.apply(batch.hypotheses)
-    truth = spelling.apply(Sentences.from_lines(references))
+    # Where a reference allows several wordings, the first hypothesis picks one for its list.
+    worded = map(closest_wording, references, batch.first_choices(), repeat(spelling))
+    truth = spelling.apply(Sentences.from_lines(worded))
     size = len(hypotheses.words)
     wanted = Vocabulary(hypotheses.words).encode(truth.words, unknown=size)[truth.ids]
-    return _distances(hypotheses.ids, hypotheses.offsets, batch.offsets, wanted, truth.offsets, size)
+    return _distances(
+        hypotheses.ids, hypotheses.offsets, batch.offsets, wanted, truth.offsets, size
+    )
 
 
 @kernel

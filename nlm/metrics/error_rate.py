@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from nlm.arrays import row_of
 from nlm.errors import NlmError
+from nlm.metrics.alternatives import closest_wording
 from nlm.metrics.edit_distance import word_errors
 from nlm.nbest.batch import Batch
 from nlm.text.sentences import Sentences
@@ -36,7 +38,9 @@ def error_rate(
     count = len(references)
     if count != len(hypotheses):
         raise NlmError(f"{count} references but {len(hypotheses)} hypotheses", "give one for each")
-    both = (VERBATIM if verbatim else PLAIN).apply(Sentences.from_lines([*references, *hypotheses]))
+    spelling = VERBATIM if verbatim else PLAIN
+    references = list(map(closest_wording, references, hypotheses, repeat(spelling)))
+    both = spelling.apply(Sentences.from_lines([*references, *hypotheses]))
     ids, offsets = both.ids.tolist(), both.offsets.tolist()
     rows = [ids[start:end] for start, end in zip(offsets, offsets[1:], strict=False)]
     edits = list(map(Levenshtein.editops, rows[:count], rows[count:]))

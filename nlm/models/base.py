@@ -114,7 +114,9 @@ class LanguageModel(Stored):
 
     def score(self, lines: Iterable[str]) -> list[float]:
         """The natural-log probability of each line, `</s>` included."""
-        return self.score_sentences(Sentences.from_lines([lines] if isinstance(lines, str) else lines))
+        return self.score_sentences(
+            Sentences.from_lines([lines] if isinstance(lines, str) else lines)
+        )
 
     def score_sentences(self, sentences: Sentences) -> list[float]:
         trees = text_trees(self.spelling.apply(sentences))

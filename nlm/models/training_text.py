@@ -23,4 +23,6 @@ class TextSettings(Settings):
         if self.normalise:
             text = nonempty(PLAIN.apply(text), sources)
         counts = text.counts()
-        return text, Vocabulary.most_frequent(text.words, counts, self.min_count, self.vocabulary_size)
+        return text, Vocabulary.most_frequent(
+            text.words, counts, self.min_count, self.vocabulary_size
+        )

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from nlm.arrays import Array, compact, row_of
+from nlm.atomic import PathLike, output_file
 from nlm.morphology import viterbi
 from nlm.morphology.guesser import Entry
 from nlm.morphology.hmm import Events, count_tables
@@ -18,11 +19,10 @@ from nlm.morphology.lexicon import Candidates, Lexicon
 from nlm.morphology.tagsets import Categories, Tagset, is_noun, split_tag, token_of
 from nlm.morphology.treebank import Analysis
 from nlm.nbest.tree import PrefixTree
-from nlm.atomic import PathLike, output_file
+from nlm.storage import Contents, Stored
 from nlm.text.conllu import format_conllu
 from nlm.text.corpus import stream_text
 from nlm.text.files import Sources
-from nlm.storage import Contents, Stored
 from nlm.text.sentences import Sentences
 from nlm.text.spelling import PLAIN, PUNCTUATION
 from nlm.text.vocabulary import SPECIALS

@@ -53,7 +53,9 @@ def _multext(tag: str) -> Categories:
 def _ud(tag: str) -> Categories:
     pos, *pairs = tag.split("|")
     features = dict(pair.partition("=")[::2] for pair in pairs)
-    subtype = next((features[f] for f in ("PronType", "NumType", "VerbForm") if f in features), NONE)
+    subtype = next(
+        (features[f] for f in ("PronType", "NumType", "VerbForm") if f in features), NONE
+    )
     rest = (features.get(name, NONE) for name in ("Gender", "Number", "Case", "Person"))
     return Categories(pos, subtype, *rest)
 

@@ -63,7 +63,11 @@ def _search(
     ratio: float,
 ) -> tuple[Array, Array, Array, Array]:
     pair_of, pairs, share = tables.pair_of, tables.pairs, tables.share
-    trigram_offsets, trigram_tag, trigram = tables.trigram_offsets, tables.trigram_tag, tables.trigram
+    trigram_offsets, trigram_tag, trigram = (
+        tables.trigram_offsets,
+        tables.trigram_tag,
+        tables.trigram,
+    )
     case, case_trigram = tables.case_class, tables.case_trigram
     agreement, agreement_bigram = tables.agreement_class, tables.agreement_bigram
     emission_keys, emission_count = tables.emission_keys, tables.emission_count

@@ -1,32 +1,43 @@
 """Streaming lists in batches of bounded size."""
 
+import logging
 from collections.abc import Iterable, Iterator
 
 from nlm.errors import NlmError
 from nlm.nbest.batch import Batch
-from nlm.nbest.formats import jsonl
+from nlm.nbest.opening import open_lists, unrecognised
+from nlm.nbest.source import ListFile, as_lists
 from nlm.nbest.transcripts import read_transcripts
-from nlm.nbest.utterance import Utterance, checked, to_batch
+from nlm.nbest.utterance import Utterance, to_batch
 from nlm.text.files import Source, TextStream
+from nlm.text.sentences import Sentences
 from nlm.threads import prefetch
+
+log = logging.getLogger(__name__)
 
 BATCH_WORDS = 1_000_000
 
 
 def read_lists(source: Source, *, batch_words: int = BATCH_WORDS) -> Iterator[Batch]:
     """Batches of about `batch_words` words. The next is read while the caller works on one."""
-    return batches_of(jsonl.read(TextStream(source)), batch_words)
+    file = as_lists(source)
+    opened = open_lists(file)
+    if not isinstance(opened, TextStream):
+        return _batches(opened, file, batch_words)
+    if opened.head.strip():
+        raise unrecognised(opened)
+    log.warning("%s is empty", file)
+    return iter(())
 
 
 def read_lists_or_transcripts(source: Source) -> Iterator[Batch] | dict[str, str]:
-    stream = TextStream(source)
-    if stream.head.lstrip().startswith(b'{"'):
-        return batches_of(jsonl.read(stream))
-    return read_transcripts(stream)
-
-
-def batches_of(utterances: Iterable[Utterance], batch_words: int = BATCH_WORDS) -> Iterator[Batch]:
-    return prefetch(map(to_batch, _groups(checked(utterances), batch_words)))
+    file = as_lists(source)
+    opened = open_lists(file)
+    if not isinstance(opened, TextStream):
+        return _batches(opened, file, BATCH_WORDS)
+    transcripts = read_transcripts(opened)
+    texts = Sentences.from_lines(transcripts.values()).without(frozenset(file.ignore))
+    return dict(zip(transcripts, texts.lines(), strict=True))
 
 
 def read_transcribed(source: Source, depth: int | None = None) -> list[Batch]:
@@ -43,8 +54,13 @@ def read_transcribed(source: Source, depth: int | None = None) -> list[Batch]:
 def references_of(batch: Batch, source: Source) -> list[str]:
     if None in batch.references:
         cause = f"list {batch.ids[batch.references.index(None)]!r} has no reference"
-        raise NlmError(cause, 'add its "ref", or give the references in a file', source)
+        raise NlmError(cause, 'add its "ref", or name a file of references with --ref', source)
     return [reference or "" for reference in batch.references]
+
+
+def _batches(utterances: Iterable[Utterance], file: ListFile, budget: int) -> Iterator[Batch]:
+    ignore = frozenset(file.ignore)
+    return prefetch(to_batch(group, ignore) for group in _groups(utterances, budget))
 
 
 def _groups(utterances: Iterable[Utterance], budget: int) -> Iterator[list[Utterance]]:

@@ -14,7 +14,11 @@ _TRN = re.compile(r"(.*)\(([^()]+)\)")
 
 
 def read_transcripts(stream: TextStream) -> dict[str, str]:
-    lines = [(number, line.strip()) for number, line in stream.lines() if line.strip()]
+    return parse_transcripts(stream.lines(), stream)
+
+
+def parse_transcripts(numbered: Iterable[tuple[int, str]], stream: TextStream) -> dict[str, str]:
+    lines = [(number, line.strip()) for number, line in numbered if line.strip()]
     matches = [_TRN.fullmatch(line) if line.endswith(")") else None for _, line in lines]
     # A Kaldi transcript may end in `(laughs)`, but hardly most lines and each differently.
     is_trn = 2 * len({match[2] for match in matches if match}) > len(lines) or all(matches)

@@ -33,13 +33,21 @@ class Utterance:
     file: object = None
     line: int | None = None
 
+    def top(self, depth: int) -> Utterance:
+        scores = {name: column[:depth] for name, column in self.scores.items()}
+        return replace(self, texts=self.texts[:depth], scores=scores)
+
     def error(self, cause: str, remedy: str) -> NlmError:
         return NlmError(f"list {excerpt(self.id, 80)} {cause}", remedy, self.file, self.line)
 
 
 def clean_id(name: str) -> str:
     """An id as one token, since `id words` output could not be read back otherwise."""
-    return _SPACE.sub("_", unicodedata.normalize("NFC", name).strip())
+    return (
+        _SPACE.sub("_", unicodedata.normalize("NFC", name).strip())
+        .encode(errors="replace")
+        .decode()
+    )
 
 
 def checked(utterances: Iterable[Utterance]) -> Iterator[Utterance]:

@@ -1,18 +1,23 @@
 """Writing lists, or the first hypothesis of each."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 
-from nlm.atomic import PathLike, output_file
+import numpy as np
+
+from nlm.atomic import PathLike, output_file, output_folder
 from nlm.errors import NlmError
 from nlm.nbest.batch import Batch
-from nlm.nbest.formats import jsonl
+from nlm.nbest.formats import common, jsonl, kaldi, moses, srilm
 from nlm.nbest.reading import read_lists
 from nlm.nbest.transcripts import LAYOUTS, write_transcripts
-from nlm.nbest.utterance import from_batch
+from nlm.nbest.utterance import Utterance, from_batch
 from nlm.text.files import Source
 
-_WRITERS = {"jsonl": jsonl.write}
+_TO_FILE = {"jsonl": jsonl.write, "moses": moses.write}
+_TO_FOLDER = {"kaldi": kaldi.write, "srilm": srilm.write}
 
 
 def convert(lists: Source, output: PathLike, *, to: str = "jsonl") -> None:
@@ -21,11 +26,51 @@ def convert(lists: Source, output: PathLike, *, to: str = "jsonl") -> None:
 
 
 def write_lists(batches: Iterable[Batch], output: PathLike, to: str) -> None:
+    utterances: Iterator[Utterance] = chain.from_iterable(map(from_batch, batches))
+    if to in ("kaldi", "moses"):
+        utterances = _never_empty(utterances)
     if to in LAYOUTS:
         pairs = (zip(batch.ids, batch.first_choices(), strict=True) for batch in batches)
         write_transcripts(chain.from_iterable(pairs), output, to)
-    elif to in _WRITERS:
+    elif to in _TO_FILE:
         with output_file(output) as stream:
-            _WRITERS[to](chain.from_iterable(map(from_batch, batches)), stream)
+            _TO_FILE[to](utterances, stream)
+    elif to in _TO_FOLDER:
+        _write_folder(utterances, Path(output), to)
     else:
-        raise NlmError(f"cannot write {to!r}", f"choose from {', '.join([*LAYOUTS, *_WRITERS])}")
+        names = ", ".join([*LAYOUTS, *_TO_FILE, *_TO_FOLDER])
+        raise NlmError(f"cannot write {to!r}", f"choose from {names}")
+
+
+def _write_folder(utterances: Iterable[Utterance], path: Path, to: str) -> None:
+    if str(path) == "-" or (path.exists() and (not path.is_dir() or any(path.iterdir()))):
+        raise NlmError(f"{to} lists need a new or empty folder", "name one with -o", path)
+    references = []
+
+    def noted(utterance: Utterance) -> Utterance:
+        if utterance.reference is not None:
+            references.append((utterance.id, utterance.reference))
+        return utterance
+
+    with output_folder(path) as folder:
+        _TO_FOLDER[to](map(noted, utterances), folder)
+        if references:
+            write_transcripts(references, folder / common.REFERENCES, "text")
+
+
+def _never_empty(utterances: Iterable[Utterance]) -> Iterator[Utterance]:
+    """Where a list exists only through its lines, an empty one becomes one empty hypothesis."""
+    waiting: list[Utterance] = []
+    names: list[str] | None = None
+
+    def released() -> Iterator[Utterance]:
+        zeros = {name: np.zeros(1) for name in names or ()}
+        yield from (u if u.texts else replace(u, texts=[""], scores=zeros) for u in waiting)
+        waiting.clear()
+
+    for utterance in utterances:
+        waiting.append(utterance)
+        names = list(utterance.scores) if utterance.texts else names
+        if names is not None:
+            yield from released()
+    yield from released()

@@ -96,7 +96,9 @@ class Recipe(Settings):
 
         def undefined(names: tuple[str, ...], *keys: str) -> Iterator[NlmError]:
             for name in set(names) - set(known):
-                yield SettingError(keys, f"no model {name!r} is defined above", f"use one of {known}")
+                yield SettingError(
+                    keys, f"no model {name!r} is defined above", f"use one of {known}"
+                )
 
         def untagged(names: tuple[str, ...] | None, tagged: bool, *keys: str) -> Iterator[NlmError]:
             if not tagged and not set(names or ()) <= set(SPELLING_FACTORS):

@@ -18,14 +18,16 @@ class _Loader(yaml.SafeLoader):
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
-                    raise yaml.MarkedYAMLError(None, None, f"{key.value!r} comes twice", key.start_mark)
+                    raise yaml.MarkedYAMLError(
+                        None, None, f"{key.value!r} comes twice", key.start_mark
+                    )
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
 
 
 def read_recipe(source: Source, overrides: Sequence[str] = ()) -> Recipe:
     stream = TextStream(source)
-    text = stream.text().replace("\xa0", " ")
+    text = stream.text(1 << 20).replace("\xa0", " ")
     values = _parse(text, stream.file)
     if not isinstance(values, dict):
         raise stream.error(1, "a recipe is a mapping of settings", "start from configs/czech.yaml")

@@ -80,7 +80,10 @@ def _measure(
     space: Workspace, name: str, files: dict[str, str | None], measure: Callable[[Any, Path], Any]
 ) -> Result:
     paths = {part: space.path(file) for part, file in files.items() if file}
-    stage, key = f"measure.{name}", space.cache.key(list(paths), [space.folder(name), *paths.values()])
+    stage, key = (
+        f"measure.{name}",
+        space.cache.key(list(paths), [space.folder(name), *paths.values()]),
+    )
     if (result := space.cache.recall(stage, key)) is None:
         result = {part: asdict(measure(space.model(name), path)) for part, path in paths.items()}
         space.cache.remember(stage, key, result)

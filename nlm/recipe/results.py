@@ -26,7 +26,9 @@ class Results:
         for system in self.systems:
             model = self.models.get(system["model"])
             perplexity = f"{model[text]['perplexity_without_unknown']:.1f}" if model else ""
-            systems.append([system["label"], perplexity, *(f"{system[p]['wer']:.2f}" for p in parts)])
+            systems.append(
+                [system["label"], perplexity, *(f"{system[p]['wer']:.2f}" for p in parts)]
+            )
         models = [["Model", f"{text.title()} perplexity", "With unknown words", "Unknown words"]]
         for name, model in self.models.items():
             found = model[text]

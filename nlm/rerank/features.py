@@ -83,7 +83,9 @@ class FeatureScore:
         return tree.sum_paths(of_pair.index_select(0, upload(pairs.of_node, device)))
 
 
-def feature_matrix(templates: Templates, batches: Sequence[Batch]) -> tuple[Array, sparse.csr_array]:
+def feature_matrix(
+    templates: Templates, batches: Sequence[Batch]
+) -> tuple[Array, sparse.csr_array]:
     """Sorted keys, and each hypothesis's counts less those of the first in its list.
 
     A softmax within the list ignores that shift. It cancels most entries, and all of those
@@ -94,7 +96,9 @@ def feature_matrix(templates: Templates, batches: Sequence[Batch]) -> tuple[Arra
     rows = []
     for own_keys, block in blocks:
         columns = np.searchsorted(keys, own_keys).astype(np.int32)[block.indices]
-        rows.append(sparse.csr_array((block.data, columns, block.indptr), (block.shape[0], len(keys))))
+        rows.append(
+            sparse.csr_array((block.data, columns, block.indptr), (block.shape[0], len(keys)))
+        )
     return keys, sparse.vstack(rows, format="csr")
 
 
@@ -115,7 +119,11 @@ def _differences(templates: Templates, batch: Batch) -> tuple[Array, sparse.csr_
 
 
 def _counts(columns: Array, offsets: Array, width: int) -> sparse.csr_array:
-    entries = (np.ones(len(columns), np.float32), columns.astype(np.int32), offsets.astype(np.int32))
+    entries = (
+        np.ones(len(columns), np.float32),
+        columns.astype(np.int32),
+        offsets.astype(np.int32),
+    )
     matrix = sparse.csr_array(entries, (len(offsets) - 1, width))
     matrix.sum_duplicates()
     return matrix

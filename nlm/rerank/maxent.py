@@ -83,7 +83,9 @@ class _Product(torch.autograd.Function):
 
 def _to_torch(matrix: sparse.csr_array, device: torch.device) -> Tensor:
     matrix.sort_indices()
-    starts, columns, values = (upload(a, device) for a in (matrix.indptr, matrix.indices, matrix.data))
+    starts, columns, values = (
+        upload(a, device) for a in (matrix.indptr, matrix.indices, matrix.data)
+    )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sparse CSR tensor support is in beta")
         return torch.sparse_csr_tensor(

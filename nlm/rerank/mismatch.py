@@ -17,7 +17,9 @@ log = logging.getLogger(__name__)
 _STOCK_PHRASES = 0.1  # Up to this share of sentences recur in any two texts of one domain.
 
 
-def warn_of_unknown_words(models: Mapping[str, LanguageModel], batch: Batch, source: object) -> bool:
+def warn_of_unknown_words(
+    models: Mapping[str, LanguageModel], batch: Batch, source: object
+) -> bool:
     first = Sentences.from_lines(batch.first_choices())
     for name, model in models.items():
         text = model.spelling.apply(first)

@@ -7,17 +7,17 @@ from dataclasses import asdict, replace
 from typing import NamedTuple, Self
 
 from nlm.atomic import PathLike
-from nlm.nbest.transcripts import LAYOUTS, write_transcripts
-from nlm.nbest.writing import write_lists
 from nlm.device import choose_device
 from nlm.morphology.endings import Endings
 from nlm.nbest.batch import Batch
 from nlm.nbest.reading import BATCH_WORDS, read_lists
+from nlm.nbest.transcripts import LAYOUTS, write_transcripts
+from nlm.nbest.writing import write_lists
 from nlm.rerank import cascade
 from nlm.rerank.cascade import Stage
 from nlm.rerank.features import FeatureScore, Templates
-from nlm.rerank.scorers import TOTAL, Scorers, check_scores, recogniser_scores
 from nlm.rerank.mismatch import warn_of_unknown_words
+from nlm.rerank.scorers import TOTAL, Scorers, check_scores, recogniser_scores
 from nlm.storage import Contents, Stored
 from nlm.text.files import Source
 from nlm.text.vocabulary import Vocabulary
@@ -81,7 +81,9 @@ class System(Stored):
         columns = {name: self.scorers.column(name, batch) for name in self.weights}
         columns[TOTAL] = cascade.weigh(self.weights, columns)
         scores = batch.scores | {name: column.cpu().numpy() for name, column in columns.items()}
-        return replace(batch, scores=scores).select(cascade.best_first(columns[TOTAL], batch.offsets))
+        return replace(batch, scores=scores).select(
+            cascade.best_first(columns[TOTAL], batch.offsets)
+        )
 
     def _pack(self) -> Contents:
         models, tagger, features = self.scorers.models, self.scorers.tagger, self.scorers.features
@@ -93,7 +95,10 @@ class System(Stored):
             templates = features.templates
             contents.settings["features"] = list(templates.factors)
             contents.arrays = {"keys": features.keys, "weights": features.weights}
-            contents.lists = {"values": templates.values.words, "endings": templates.endings.endings}
+            contents.lists = {
+                "values": templates.values.words,
+                "endings": templates.endings.endings,
+            }
         return contents
 
     @classmethod

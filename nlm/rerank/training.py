@@ -41,7 +41,7 @@ class RerankerSettings(Settings):
     features: tuple[str, ...] | None = Field(None, max_length=64)
     """Factors whose unigrams and bigrams count. By default, all if there are training lists."""
     train_depth: int = Field(50, ge=2)
-    variances: tuple[PositiveFloat, ...] = Field((0.01, 0.03, 0.1), min_length=1)
+    variances: tuple[PositiveFloat, ...] = Field((0.1, 0.3, 1.0), min_length=1)
     """The Gaussian priors to choose among."""
     max_depth: PositiveInt = 300
     """No more hypotheses of a list than this ever pass the cascade's first stage."""
@@ -83,7 +83,9 @@ class _Table:
     def dense(self, names: Sequence[str]) -> torch.Tensor:
         for name in names:
             if name not in self.columns:
-                self.columns[name] = torch.cat([self._scorers.column(name, b) for b in self.batches])
+                self.columns[name] = torch.cat(
+                    [self._scorers.column(name, b) for b in self.batches]
+                )
         return torch.stack([self.columns[name] for name in names], dim=1)
 
     def tune(self, names: Sequence[str]) -> dict[str, float]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nlm.errors import NlmError
 from nlm.text.conllu import is_conllu, read_conllu
+from nlm.text.factored import is_factored, words_of
 from nlm.text.files import Sources, TextStream, as_files
 from nlm.text.sentences import Sentences
 
@@ -14,7 +15,7 @@ MAX_SENTENCE_WORDS = 100_000
 
 
 def stream_text(sources: Sources) -> Iterator[Sentences]:
-    """Blocks of sentences from plain text or CoNLL-U. A blank line is an empty sentence."""
+    """Blocks of sentences from plain or factored text or CoNLL-U, blank lines included."""
     for file in as_files(sources):
         stream = TextStream(file)
         if is_conllu(stream):
@@ -22,12 +23,13 @@ def stream_text(sources: Sources) -> Iterator[Sentences]:
             while some := list(islice(lines, 50_000)):
                 yield Sentences.from_lines(some)
             continue
+        factored = is_factored(stream)
         for number, block in stream.blocks():
             sentences = Sentences.from_bytes(block)
             for row in np.flatnonzero(sentences.lengths > MAX_SENTENCE_WORDS)[:1].tolist():
                 cause = f"the line has more than {MAX_SENTENCE_WORDS:,} words"
                 raise stream.error(number + row, cause, "put one sentence on each line")
-            yield sentences
+            yield sentences.respell(words_of) if factored else sentences
 
 
 def read_text(sources: Sources) -> Sentences:

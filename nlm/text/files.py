@@ -29,7 +29,7 @@ _COMPRESSORS: dict[bytes, Any] = {
     b"\xfd7zXZ\x00": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
-_NAME_ENCODING = "name the encoding with --encoding, such as cp1250 or iso-8859-2"
+NAME_ENCODING = "name the encoding with --encoding, such as cp1250 or iso-8859-2"
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,15 @@ class TextStream:
             text = unicodedata.normalize("NFC", block.decode())
             yield from enumerate(text.split("\n")[:-1], number)
 
-    def text(self) -> str:
-        return "".join(f"{line}\n" for _, line in self.lines())
+    def text(self, most_bytes: int) -> str:
+        """The whole file, for formats that cannot be read by the line."""
+        blocks, size = [], 0
+        for number, block in self._blocks:
+            blocks.append(block)
+            if (size := size + len(block)) > most_bytes:
+                cause = f"the file is larger than {most_bytes >> 20} MiB"
+                raise self.error(number, cause, "check that it is the right one, or split it")
+        return b"".join(blocks).decode()
 
     def error(self, line: int | None, cause: str, remedy: str) -> NlmError:
         return NlmError(cause, remedy, self.file, line)
@@ -133,7 +140,7 @@ class TextStream:
         try:
             wide = encoding and "\n".encode(encoding) not in (b"\n", codecs.BOM_UTF8 + b"\n")
         except LookupError:
-            raise self.error(None, f"unknown encoding {encoding!r}", _NAME_ENCODING) from None
+            raise self.error(None, f"unknown encoding {encoding!r}", NAME_ENCODING) from None
         if not encoding or not wide:
             yield from chunks
             return
@@ -141,7 +148,7 @@ class TextStream:
         try:
             yield from (text.encode() for text in codecs.iterdecode(chunks, encoding))
         except UnicodeError:
-            raise self.error(None, f"the text is not valid {encoding}", _NAME_ENCODING) from None
+            raise self.error(None, f"the text is not valid {encoding}", NAME_ENCODING) from None
 
     def _whole_lines(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         pending: list[bytes] = []
@@ -172,6 +179,6 @@ class TextStream:
                 return self._to_utf8(block)
             line = self._line + block.count(b"\n", 0, error.start)
             cause = f"byte {block[error.start]:#04x} is not valid {encoding}"
-            raise self.error(line, cause, _NAME_ENCODING) from None
+            raise self.error(line, cause, NAME_ENCODING) from None
         self._encoding = encoding
         return block if encoding == "utf-8" else text.encode()

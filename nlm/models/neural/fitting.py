@@ -121,7 +121,10 @@ def fit(
     device, steps = network.units.device, settings.epochs * len(train)
     task = Task(network.train(), settings, steps, dev_events).to(device)
     console = Console(stderr=True)
-    with _quiet(), Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    with (
+        _quiet(),
+        Progress(console=console, transient=True, disable=not console.is_terminal) as bar,
+    ):
         lightning.Trainer(
             accelerator=device.type,
             devices=[device.index] if device.type == "cuda" else 1,

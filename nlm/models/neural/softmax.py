@@ -96,7 +96,9 @@ class ClassSoftmax(nn.Module):
         cuts = np.searchsorted(source, np.arange(0, len(states) + step, step))
         heads = [
             _log_softmax(part, weight, bias).flatten().index_select(0, wanted)
-            for part, wanted in zip(states.split(step), cells.split(np.diff(cuts).tolist()), strict=True)
+            for part, wanted in zip(
+                states.split(step), cells.split(np.diff(cuts).tolist()), strict=True
+            )
         ]
         values = torch.cat(heads)
         if not len(targets.members):

@@ -38,7 +38,9 @@ def read_arpa(source: Source) -> tuple[Vocabulary, list[Order]]:
         cause = f"this is IRSTLM's {kind[1].decode()}, whose numbers are not ARPA's"
         raise stream.error(1, cause, "convert it with compile-lm --text=yes")
     if b"\\data\\" not in stream.head:
-        raise stream.error(None, "this is not ARPA: no \\data\\ line", "give ARPA or a model folder")
+        raise stream.error(
+            None, "this is not ARPA: no \\data\\ line", "give ARPA or a model folder"
+        )
     reader = _Reader(stream)
     for line, marker, body in prefetch(_pieces(stream)):
         if marker == b"\\end\\":
@@ -136,7 +138,9 @@ class _Reader:
             raise self._stream.error(None, "a word is among the 1-grams twice", _AGAIN)
         if not unicodedata.is_normalized("NFC", text):
             composed = (unicodedata.normalize("NFC", word) for word in words)
-            words = [old if new in written else new for old, new in zip(words, composed, strict=True)]
+            words = [
+                old if new in written else new for old, new in zip(words, composed, strict=True)
+            ]
         for special in SPECIALS:
             if special not in written and special.upper() in written:
                 words[words.index(special.upper())] = special

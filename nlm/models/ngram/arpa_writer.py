@@ -51,7 +51,9 @@ def write_arpa(
 
 
 @kernel
-def _format(ngrams: Array, log_prob: Array, backoff: Array, letters: Array, offsets: Array) -> Array:
+def _format(
+    ngrams: Array, log_prob: Array, backoff: Array, letters: Array, offsets: Array
+) -> Array:
     size = 2 * _NUMBER_BYTES * len(ngrams)
     for word in ngrams.flat:
         size += offsets[word + 1] - offsets[word] + 1

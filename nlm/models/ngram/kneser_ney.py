@@ -24,7 +24,9 @@ def estimate(counts: list[Counts], cutoffs: Sequence[int]) -> list[Order]:
     for n, (ngrams, adjusted) in enumerate(zip(counts, _adjusted(counts), strict=True), 1):
         kept = ngrams.count > cutoffs[n - 1]
         discount = np.array([0, *discounts(adjusted, n)])
-        lower, gamma = _interpolate(ngrams.keys, size, adjusted, kept, discount, ngrams.suffix, lower)
+        lower, gamma = _interpolate(
+            ngrams.keys, size, adjusted, kept, discount, ngrams.suffix, lower
+        )
         with np.errstate(divide="ignore"):  # A discount of zero leaves nothing to back off with.
             log_probs.append(np.log(lower).clip(min=np.float32(NEVER)))
             backoffs.append(np.log(gamma).clip(min=np.float32(NEVER)))

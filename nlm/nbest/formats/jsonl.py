@@ -1,6 +1,5 @@
 """nlm's own format: JSON Lines, an utterance to a line."""
 
-import json
 from collections.abc import Iterable, Iterator
 from operator import itemgetter
 from typing import IO, Any
@@ -8,18 +7,27 @@ from typing import IO, Any
 import numpy as np
 import orjson
 
+from nlm.arrays import Array
 from nlm.errors import excerpt
+from nlm.nbest.formats import common
+from nlm.nbest.source import ListFile
 from nlm.nbest.utterance import Utterance
 from nlm.text.files import TextStream
 
+SIGNATURE = r'\{\s*"'
 _LAYOUT = 'a line looks like {"id": "u1", "hyps": [{"text": "…", "am": -12.1}]}'
 _NUMBERS = {int, float, type(None)}  # Some writers put null for NaN.
 
 
-def read(stream: TextStream) -> Iterator[Utterance]:
+def read(stream: TextStream, file: ListFile) -> Iterator[Utterance]:
     for number, line in stream.byte_lines():
-        if not line.isspace():
-            yield _utterance(parse_json(line, stream, number), stream, number)
+        try:
+            record = orjson.loads(line)
+        except orjson.JSONDecodeError:  # Blank, broken, or with the NaN that Python writes.
+            if not (text := line.decode()).strip():
+                continue
+            record = common.parse_json(text, stream, number)
+        yield _utterance(record, stream, number)
 
 
 def write(utterances: Iterable[Utterance], output: IO[bytes]) -> None:
@@ -33,26 +41,11 @@ def write(utterances: Iterable[Utterance], output: IO[bytes]) -> None:
         output.write(orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE))
 
 
-def parse_json(data: bytes, stream: TextStream, line: int) -> Any:
-    try:
-        return orjson.loads(data)
-    except orjson.JSONDecodeError:
-        pass
-    try:  # Python writes NaN and Infinity, which are not JSON, and reads them back.
-        text = data.decode().replace("\xa0", " ").rstrip()
-        return json.loads(text, parse_int=float) if text else None
-    except json.JSONDecodeError as error:
-        cause = f"not JSON at column {error.colno} ({error.msg})"
-        raise stream.error(line + error.lineno - 1, cause, "mend or remove the line") from None
-    except RecursionError:
-        raise stream.error(line, "the JSON is nested too deeply", _LAYOUT) from None
-
-
 def _utterance(record: Any, stream: TextStream, line: int) -> Utterance:
     if not isinstance(record, dict) or not isinstance(record.get("hyps"), list):
         raise stream.error(line, 'no list of "hyps" here', _LAYOUT)
     name, reference, hypotheses = record.get("id"), record.get("ref"), record["hyps"]
-    if type(name) not in (str, int, float):
+    if type(name) not in (str, int):
         raise stream.error(line, 'no "id" here', _LAYOUT)
     if not isinstance(reference, str | None):
         raise stream.error(line, '"ref" is not a string', "put it in quotes")
@@ -69,14 +62,19 @@ def _utterance(record: Any, stream: TextStream, line: int) -> Utterance:
             values = [hypothesis.get(key, "") for hypothesis in hypotheses]
         kinds = set(map(type, values))
         if kinds <= _NUMBERS:
-            scores[key] = np.array(values, np.float64)
+            scores[key] = _floats(values)
         elif kinds & {int, float}:
             rank = next(i for i, value in enumerate(values, 1) if type(value) not in _NUMBERS)
             cause = f"hypothesis {rank} has no number for {excerpt(key)}"
             raise stream.error(line, cause, "give every hypothesis the same scores")
-    if isinstance(name, float) and name.is_integer():
-        name = int(name)
     return Utterance(str(name), texts, scores, reference, stream.file, line)
+
+
+def _floats(values: list[Any]) -> Array:
+    try:
+        return np.array(values, np.float64)
+    except OverflowError:
+        return np.array([float(str(value or 0)) for value in values])
 
 
 def _keys(hypotheses: list[dict[str, Any]]) -> list[str]:
