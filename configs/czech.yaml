@@ -42,4 +42,4 @@ systems:
   ngram: {label: + n-gram, models: [ngram], tagger: false, features: []}
   ffnn: {label: + feed-forward, models: [ngram, ffnn, ngram+ffnn], tagger: false, features: []}
   lstm: {label: + recurrent, models: [ngram, ffnn, lstm, all], tagger: false, features: []}
-  reranker: {label: + reranker, models: [ngram, ffnn, lstm, all]}
+  reranker: {label: + reranker, models: [parliament, web, novels, ngram, ffnn, lstm, all]}

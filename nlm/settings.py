@@ -47,7 +47,7 @@ def _written_keys(values: Any, location: tuple[str | int, ...]) -> tuple[str | i
     for key in location:
         if key in values if isinstance(values, Mapping) else isinstance(key, int):
             keys.append(key)
-            values = values[key] if isinstance(values, Mapping | list | tuple) else None
+            values = values[key] if isinstance(values, Mapping) else None
     return tuple(keys)
 
 

@@ -33,10 +33,10 @@ def _options(version: Annotated[bool, typer.Option("--version", help="Print it."
     if version:
         print(f"nlm {__version__}")
         raise typer.Exit
-    _keep_freed_memory()
+    keep_freed_memory()
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """glibc returns each large tensor to the kernel; faulting it back in slows training a fifth."""
     if sys.platform == "linux":
         import ctypes

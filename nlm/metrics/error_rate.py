@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import pairwise, repeat
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -42,7 +42,7 @@ def error_rate(
     references = list(map(closest_wording, references, hypotheses, repeat(spelling)))
     both = spelling.apply(Sentences.from_lines([*references, *hypotheses]))
     ids, offsets = both.ids.tolist(), both.offsets.tolist()
-    rows = [ids[start:end] for start, end in zip(offsets, offsets[1:], strict=False)]
+    rows = [ids[start:end] for start, end in pairwise(offsets)]
     edits = list(map(Levenshtein.editops, rows[:count], rows[count:]))
     kinds = Counter(edit.tag for sentence in edits for edit in sentence)
     words = offsets[count]

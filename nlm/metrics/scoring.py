@@ -50,7 +50,9 @@ def evaluate(
     partial: bool,
 ) -> Evaluation:
     """`wer`, given the references as they were read, or None for the hypothesis file's own."""
-    truth, chosen, best = dict(references or {}), {}, {}
+    truth = dict(references or {})
+    chosen: dict[str, str] = {}
+    best: dict[str, str] = {}
     opened = read_lists_or_transcripts(hypothesis)
     if isinstance(opened, dict):
         chosen, own = opened, as_lists(hypothesis).references
@@ -58,6 +60,9 @@ def evaluate(
             raise NlmError("these are transcripts", "name the file to compare them with", reference)
         if references is None and own is not None:
             truth, reference = read_references(own), own
+        # sclite matches ids whatever their case, and files written for it rely on that.
+        unmatched = {name.lower(): name for name in chosen if name not in truth}
+        truth = {k if k in chosen else unmatched.pop(k.lower(), k): v for k, v in truth.items()}
     else:
         for batch in opened:
             if references is None:

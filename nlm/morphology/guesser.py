@@ -58,7 +58,9 @@ class Guesser:
 
         keyed = [(self._key(e.form), e.tag, rule) for e, rule in zip(entries, rules, strict=True)]
         keyed.sort()
-        self._keys, self._tags, self._rules = ([row[i] for row in keyed] for i in range(3))
+        self._keys = [key for key, _, _ in keyed]
+        self._tags = [tag for _, tag, _ in keyed]
+        self._rules = [rule for _, _, rule in keyed]
 
         # paradigms[prefix, ending][lemma ending] lists (kind, tag, share of lexemes seen so).
         self._lexemes: dict[str, set[str]] = defaultdict(set)
@@ -82,7 +84,7 @@ class Guesser:
             endings = self._paradigms.setdefault(rule[:2], {})
             endings.setdefault(rule.lemma_ending, []).append((kinds[tag], tag, share))
 
-        self._by_suffix = lru_cache(1 << 17)(self._count_suffix)  # type: ignore[misc]
+        self._by_suffix = lru_cache(1 << 17)(self._count_suffix)
         self._rules_by_suffix = lru_cache(1 << 15)(self._count_rules)
         self._relatives = lru_cache(1 << 16)(self._find_relatives)
 
@@ -112,7 +114,7 @@ class Guesser:
 
     def _key(self, form: str) -> str:
         """A mark for the inflectional prefix, then the form backwards, with all digits alike."""
-        mark = next(i for i, prefix in enumerate(self._prefixes) if form.startswith(prefix))
+        mark = self._prefixes.index(next(filter(form.startswith, self._prefixes)))
         return chr(65 + mark) + ("0" if form[-1:].isdigit() else form[: -_LONGEST_SUFFIX - 1 : -1])
 
     def _span(self, key: str) -> slice:

@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Self
 
 import numpy as np
 
 from nlm.arrays import Array, compact, row_of
 from nlm.atomic import PathLike, output_file
-from nlm.morphology import viterbi
 from nlm.morphology.guesser import Entry
 from nlm.morphology.hmm import Events, count_tables
 from nlm.morphology.lexicon import Candidates, Lexicon
 from nlm.morphology.tagsets import Categories, Tagset, is_noun, split_tag, token_of
 from nlm.morphology.treebank import Analysis
+from nlm.morphology.viterbi import Trellis, on_best_paths, search
 from nlm.nbest.tree import PrefixTree
 from nlm.storage import Contents, Stored
 from nlm.text.conllu import format_conllu
@@ -79,7 +79,7 @@ class Tagger(Stored):
         analyses = list(map(Analysis, tagging.tree.words, tagging.lemmas, tags))
         nodes, offsets = tagging.tree.paths()
         flat = [analyses[symbol] for symbol in tagging.tree.symbol[nodes].tolist()]
-        return [flat[start + 1 : end - 1] for start, end in zip(offsets, offsets[1:], strict=False)]
+        return [flat[start + 1 : end - 1] for start, end in pairwise(offsets.tolist())]
 
     def causal(self, tree: PrefixTree) -> Tagging:
         """The same nodes, each with its best analysis given only the words so far."""
@@ -97,7 +97,7 @@ class Tagger(Stored):
         def compute() -> Tagging:
             candidates, trellis = self._search(tree)
             finals = trellis.offsets[tree.leaves]
-            used = viterbi.on_best_paths(trellis.back, finals)
+            used = on_best_paths(trellis.back, finals)
             place = np.cumsum(used, dtype=np.int32) - 1
             back = trellis.back[used]
             parent = np.where(back < 0, back, place[back])
@@ -111,13 +111,13 @@ class Tagger(Stored):
         """Values whose sum along a path is log P(words, their best tags)."""
         return self._search(tree)[1].gain
 
-    def _search(self, tree: PrefixTree) -> tuple[Candidates, viterbi.Trellis]:
-        def compute() -> tuple[Candidates, viterbi.Trellis]:
+    def _search(self, tree: PrefixTree) -> tuple[Candidates, Trellis]:
+        def compute() -> tuple[Candidates, Trellis]:
             words, forms = _spell(tree.words), self.lexicon.forms
             candidates = self.lexicon.candidates(words)
             uniform = uniform_emission(self.lexicon)
             numbers = forms.encode(words)
-            return candidates, viterbi.search(
+            return candidates, search(
                 tree, candidates, numbers, self._tables, *self._weights, uniform
             )
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlm.arrays import Array, kernel
+from nlm.arrays import Array, kernel, lean_kernel
 from nlm.morphology.hmm import BIGRAM, EMISSION_BUCKET, EMISSION_TOTAL, TRANSITION_BUCKET, Tables
 from nlm.morphology.lexicon import Candidates
 from nlm.nbest.tree import PrefixTree
@@ -149,7 +149,7 @@ def _search(
     return states, candidate[: states[-1]], back[: states[-1]], gain
 
 
-@kernel
+@lean_kernel
 def _find(values: Array, low: int, high: int, wanted: int) -> int:
     end = high
     while low < high:

@@ -103,7 +103,7 @@ class _Search:
     def strings(self) -> Iterator[tuple[str, Scores]]:
         if not self._lattice.arcs:
             return
-        # An entry is a prefix not yet followed: the words before, where they led, and its last word.
+        # An entry is a prefix to follow: the words before, where they led, and its last word.
         heap: list[tuple[int, int, int, tuple[str, ...], Reached, str | None]] = []
         serial = count()
 

@@ -8,9 +8,10 @@ from nlm.nbest.batch import Batch
 from nlm.nbest.opening import open_lists, unrecognised
 from nlm.nbest.source import ListFile, as_lists
 from nlm.nbest.transcripts import read_transcripts
-from nlm.nbest.utterance import Utterance, to_batch
+from nlm.nbest.utterance import Lines, Utterance, to_batch
 from nlm.text.files import Source, TextStream
 from nlm.text.sentences import Sentences
+from nlm.text.tokenizer import SPACE, count_byte
 from nlm.threads import prefetch
 
 log = logging.getLogger(__name__)
@@ -67,7 +68,7 @@ def _groups(utterances: Iterable[Utterance], budget: int) -> Iterator[list[Utter
     pending: list[Utterance] = []
     words = 0
     for utterance in utterances:
-        size = " ".join(utterance.texts).count(" ") + len(utterance.texts) + 1
+        size = count_byte(Lines.of(utterance.texts).data, SPACE) + len(utterance.texts) + 1
         if pending and words + size > budget:
             yield pending
             pending, words = [], 0

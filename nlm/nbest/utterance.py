@@ -5,16 +5,17 @@ from __future__ import annotations
 import logging
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from nlm.arrays import Array, offsets_of, position_in_row
 from nlm.errors import NlmError, excerpt
 from nlm.nbest.batch import Batch
-from nlm.text.sentences import Sentences
+from nlm.text.sentences import Sentences, join_lines
 
 log = logging.getLogger(__name__)
 
@@ -24,10 +25,31 @@ _MAX_SCORE = 1e30  # Decoders write the largest float for "impossible".
 _SPACE = re.compile(r"\s+")
 
 
+class Lines(Sequence[str]):
+    """Texts kept as the newline-ended UTF-8 that the tokenizer takes."""
+
+    def __init__(self, data: bytes, count: int) -> None:
+        self.data, self._count = data, count
+
+    @classmethod
+    def of(cls, texts: Sequence[str]) -> Lines:
+        return texts if isinstance(texts, Lines) else cls(join_lines(texts), len(texts))
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._texts[index]
+
+    @cached_property
+    def _texts(self) -> list[str]:
+        return self.data.decode().split("\n")[:-1]
+
+
 @dataclass(frozen=True)
 class Utterance:
     id: str
-    texts: list[str]
+    texts: Sequence[str]
     scores: dict[str, Array]
     reference: str | None = None
     file: object = None
@@ -55,7 +77,7 @@ def checked(utterances: Iterable[Utterance]) -> Iterator[Utterance]:
     seen: set[str] = set()
     names, warned = None, False
     for utterance in utterances:
-        utterance = replace(utterance, id=clean_id(utterance.id))
+        utterance = replace(utterance, id=clean_id(utterance.id), texts=Lines.of(utterance.texts))
         if not utterance.id:
             raise utterance.error("has no id", "give each list an id")
         if utterance.id in seen:
@@ -88,7 +110,7 @@ def _floor_unusable(column: Array) -> bool:
 def to_batch(utterances: list[Utterance], ignore: frozenset[str] = frozenset()) -> Batch:
     filled = [utterance for utterance in utterances if utterance.texts]
     offsets = offsets_of([len(utterance.texts) for utterance in utterances])
-    hypotheses = Sentences.from_lines(chain.from_iterable(u.texts for u in filled))
+    hypotheses = Sentences.from_bytes(b"".join(Lines.of(u.texts).data for u in filled))
     for row in np.flatnonzero(hypotheses.lengths > MAX_HYPOTHESIS_WORDS)[:1]:
         raise utterances[int(np.searchsorted(offsets, row, side="right")) - 1].error(
             f"has a hypothesis of more than {MAX_HYPOTHESIS_WORDS:,} words", "segment the audio"

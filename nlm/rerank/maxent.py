@@ -18,13 +18,13 @@ _DENSE_VARIANCE = 100.0  # Loose; it keeps weights finite where the lists can be
 
 
 class Lists:
-    """Which list each hypothesis is in, and its word errors."""
+    """Which list each hypothesis is in, and which have the fewest word errors."""
 
     def __init__(self, depths: Array, errors: Array, device: torch.device) -> None:
         self.offsets = offsets_of(depths[depths > 0])
         self.count, row = len(self.offsets) - 1, row_of(self.offsets)
         regret = errors - np.minimum.reduceat(errors, self.offsets[:-1])[row]
-        self._list, self._regret = upload(row, device), upload(regret, device)
+        self._list = upload(row, device)
         self._best = upload(np.flatnonzero(regret == 0), device)
 
     def _log_sum_exp(self, scores: Tensor, lists: Tensor) -> Tensor:
@@ -37,11 +37,6 @@ class Lists:
         """Minus the log of the probability that each list gives its lowest-error hypotheses."""
         best = self._log_sum_exp(scores.index_select(0, self._best), self._list[self._best])
         return (self._log_sum_exp(scores, self._list) - best).sum()
-
-    def expected_errors(self, scores: Tensor) -> Tensor:
-        """The errors, beyond the oracle's, of hypotheses drawn from the softmax."""
-        normaliser = self._log_sum_exp(scores, self._list).index_select(0, self._list)
-        return ((scores - normaliser).exp() * self._regret).sum()
 
     def whiten(self, dense: Tensor) -> tuple[Tensor, Tensor]:
         """Uncorrelated columns of unit spread within lists, and the map back to score weights.
@@ -77,7 +72,7 @@ class _Product(torch.autograd.Function):
         return matrix.rows @ weights
 
     @staticmethod
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None]:  # type: ignore[override]
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None]:
         return context.matrix.columns @ gradient, None
 
 

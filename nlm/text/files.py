@@ -19,6 +19,8 @@ from typing import Any
 from nlm.atomic import PathLike
 from nlm.errors import NlmError
 from nlm.text.encoding import legacy_encoding, marked_encoding
+from nlm.text.tokenizer import NEWLINE, count_byte
+from nlm.threads import prefetch
 
 log = logging.getLogger(__name__)
 
@@ -97,7 +99,7 @@ class TextStream:
         return NlmError(cause, remedy, self.file, line)
 
     def _read_blocks(self) -> Iterator[tuple[int, bytes]]:
-        for block in self._whole_lines(self._narrow(self._read_bytes())):
+        for block in self._whole_lines(self._narrow(self._chunks())):
             if b"\r" in block:
                 block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             if b"\0" in block:
@@ -106,7 +108,13 @@ class TextStream:
             # Files joined by `cat` have a byte-order mark at each seam.
             block = self._to_utf8(block)
             yield self._line, block.replace(codecs.BOM_UTF8, b"") if b"\xef" in block else block
-            self._line += block.count(b"\n")
+            self._line += count_byte(block, NEWLINE)
+
+    def _chunks(self) -> Iterator[bytes]:
+        """Unpacking overlaps with parsing. Not on a pipe, where an error would wait for the read."""
+        return (
+            prefetch(self._read_bytes()) if Path(self.file.path).is_file() else self._read_bytes()
+        )
 
     def _read_bytes(self) -> Iterator[bytes]:
         try:

@@ -36,11 +36,7 @@ class Sentences:
 
     @classmethod
     def from_lines(cls, lines: Iterable[str]) -> Sentences:
-        lines = [*lines, ""]
-        text = "\n".join(lines)
-        if text.count("\n") >= len(lines):
-            text = "\n".join(line.replace("\n", " ") for line in lines)
-        return cls.from_bytes(text.encode(errors="replace"))
+        return cls.from_bytes(join_lines(lines))
 
     @classmethod
     def concatenate(cls, pieces: Sequence[Sentences]) -> Sentences:
@@ -94,6 +90,15 @@ class Sentences:
         terms = np.fromiter(hashes, np.uint64, len(self.words)).view(np.int64)[self.ids]
         terms *= 2 * position_in_row(self.offsets) + 1
         return np.diff(offsets_of(terms)[self.offsets])
+
+
+def join_lines(lines: Iterable[str]) -> bytes:
+    """Each string as one newline-ended line of UTF-8, even if it holds newlines itself."""
+    lines = [*lines, ""]
+    text = "\n".join(lines)
+    if text.count("\n") >= len(lines):
+        text = "\n".join(line.replace("\n", " ") for line in lines)
+    return text.encode(errors="replace")
 
 
 def _clean(words: str) -> str:

@@ -61,11 +61,12 @@ class Task(lightning.LightningModule):
 
     def configure_optimizers(self) -> Any:
         parameters = list(self.network.parameters())
+        groups: list[dict[str, Any]] = [
+            {"params": [p for p in parameters if p.ndim > 1]},
+            {"params": [p for p in parameters if p.ndim == 1], "weight_decay": 0.0},
+        ]
         optimizer = torch.optim.AdamW(
-            [
-                {"params": [p for p in parameters if p.ndim > 1]},
-                {"params": [p for p in parameters if p.ndim == 1], "weight_decay": 0.0},
-            ],
+            groups,
             lr=self._settings.learning_rate,
             weight_decay=self._settings.weight_decay,
             betas=(0.9, 0.99),

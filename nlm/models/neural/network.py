@@ -16,6 +16,9 @@ from nlm.models.neural.recurrent import Recurrent
 from nlm.models.neural.settings import NeuralSettings
 from nlm.models.neural.softmax import ClassSoftmax
 
+# Vectors small enough to serve as softmax weights would barely move the body at first.
+_INPUT_SCALE = 4.0
+
 
 class Network(nn.Module):
     def __init__(self, settings: NeuralSettings, encoder: Encoder, classes: Sequence[int]) -> None:
@@ -73,7 +76,3 @@ class Network(nn.Module):
         scores = torch.empty_like(scores).index_copy_(0, upload(order, device), scores)
         values[tree.roots :] = scores.index_select(0, upload(event, device))
         return values
-
-
-# Vectors small enough to serve as softmax weights would barely move the body at first.
-_INPUT_SCALE = 4.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlm.arrays import Array, kernel
+from nlm.arrays import Array, inlined, lean_kernel
 from nlm.text.tokenizer import NEWLINE, SPACE, find_slot, scan_word
 
 FINE, BAD_NUMBER, TOO_FEW_WORDS, TOO_MANY_FIELDS, UNLISTED_WORD = range(5)
@@ -12,7 +12,7 @@ _LOWER = 32
 _POWERS = 10.0 ** np.arange(-40, 41)
 
 
-@kernel
+@lean_kernel
 def parse_lines(
     data: Array, table: Array, listed: Array, ngrams: Array, values: Array
 ) -> tuple[int, int, int]:
@@ -50,14 +50,14 @@ def parse_lines(
     return rows, FINE, position
 
 
-@kernel
+@inlined
 def _next_field(data: Array, position: int) -> int:
     while data[position] <= SPACE and data[position] != NEWLINE:
         position += 1
     return position
 
 
-@kernel
+@inlined
 def _number(data: Array, position: int) -> tuple[float, int]:
     """The decimal number here, or NaN, and where it ends."""
     sign = -1.0 if data[position] == _MINUS else 1.0

@@ -7,12 +7,14 @@ import numpy as np
 from nlm.arrays import Array, kernel
 from nlm.text.vocabulary import BOS, EOS
 
+_SHORT_RUN = 48  # Up to here insertion sort beats a call to NumPy's vectorised sort.
+
 
 class Counts(NamedTuple):
     """The n-grams of one length, with keys as in `Order`."""
 
     keys: Array
-    count: Array
+    times: Array
     suffix: Array
     """The row of the last n-1 words in the order below."""
 
@@ -27,7 +29,7 @@ def count_ngrams(ids: Array, offsets: Array, size: int, order: int) -> list[Coun
     positions = _sort_by_token(tokens, unigrams)
     rows = tokens.copy()
     for _ in range(order - 1):
-        positions, keys, count, suffix = _extend(tokens, positions, counts[-1].count, rows, size)
+        positions, keys, count, suffix = _extend(tokens, positions, counts[-1].times, rows, size)
         counts.append(Counts(keys, count, suffix))
     return counts
 
@@ -63,9 +65,6 @@ def _extend(
         followers[start:end].sort()
     keys, count, suffix, positions = _runs(followers, context, offsets, rows, size)
     return positions, keys, count, suffix
-
-
-_SHORT_RUN = 48  # Up to here insertion sort beats a call to NumPy's vectorised sort.
 
 
 @kernel

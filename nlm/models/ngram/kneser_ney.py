@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def estimate(counts: list[Counts], cutoffs: Sequence[int]) -> list[Order]:
     lower = np.array([1 / (size - 1)], np.float32)  # Uniform over all words but <s>.
     log_probs, backoffs = [], []
     for n, (ngrams, adjusted) in enumerate(zip(counts, _adjusted(counts), strict=True), 1):
-        kept = ngrams.count > cutoffs[n - 1]
+        kept = ngrams.times > cutoffs[n - 1]
         discount = np.array([0, *discounts(adjusted, n)])
         lower, gamma = _interpolate(
             ngrams.keys, size, adjusted, kept, discount, ngrams.suffix, lower
@@ -37,7 +38,7 @@ def estimate(counts: list[Counts], cutoffs: Sequence[int]) -> list[Order]:
 
 
 def discounts(adjusted: Array, order: int) -> Sequence[float]:
-    """D(k) = k - (k+1) Y t[k+1] / t[k], where t[k] n-grams have count k and Y = t1 / (t1 + 2 t2)."""
+    """D(k) = k - (k+1) Y t[k+1] / t[k]; t[k] n-grams have count k, and Y = t1 / (t1 + 2 t2)."""
     t = [np.count_nonzero(adjusted == k) for k in range(5)]
     if all(t[1:4]):
         y = t[1] / (t[1] + 2 * t[2])
@@ -51,11 +52,11 @@ def discounts(adjusted: Array, order: int) -> Sequence[float]:
 def _adjusted(counts: list[Counts]) -> list[Array]:
     """The number of distinct words before an n-gram; its raw count where none can be seen."""
     adjusted = []
-    for ngrams, longer in zip(counts, counts[1:], strict=False):
+    for ngrams, longer in pairwise(counts):
         before = np.bincount(longer.suffix, minlength=len(ngrams.keys)).astype(np.int32)
         # Only an n-gram that starts with <s> occurs without a word before it.
-        adjusted.append(np.where(before > 0, before, ngrams.count))
-    adjusted.append(counts[-1].count)
+        adjusted.append(np.where(before > 0, before, ngrams.times))
+    adjusted.append(counts[-1].times)
     adjusted[0] = np.where(counts[0].keys == BOS, 0, adjusted[0]).astype(np.int32)
     return adjusted
 
@@ -86,7 +87,7 @@ def _drop_rare(orders: list[Order], counts: list[Counts], cutoffs: Sequence[int]
     size = len(orders[0].keys)
     pruned, new_row = orders[:1], np.arange(size)
     for order, ngrams, cutoff in zip(orders[1:], counts[1:], cutoffs[1:], strict=True):
-        kept = ngrams.count > cutoff
+        kept = ngrams.times > cutoff
         context, word = np.divmod(order.keys[kept], size)
         backoff = order.backoff[kept] if len(order.backoff) else order.backoff
         pruned.append(Order(new_row[context] * size + word, order.log_prob[kept], backoff))

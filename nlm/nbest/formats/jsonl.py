@@ -1,6 +1,6 @@
 """nlm's own format: JSON Lines, an utterance to a line."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 from typing import IO, Any
 
@@ -10,6 +10,7 @@ import orjson
 from nlm.arrays import Array
 from nlm.errors import excerpt
 from nlm.nbest.formats import common
+from nlm.nbest.formats.json_columns import parse_columns
 from nlm.nbest.source import ListFile
 from nlm.nbest.utterance import Utterance
 from nlm.text.files import TextStream
@@ -21,13 +22,16 @@ _NUMBERS = {int, float, type(None)}  # Some writers put null for NaN.
 
 def read(stream: TextStream, file: ListFile) -> Iterator[Utterance]:
     for number, line in stream.byte_lines():
+        if parsed := parse_columns(line):
+            yield _utterance(*parsed, stream, number)
+            continue
         try:
             record = orjson.loads(line)
         except orjson.JSONDecodeError:  # Blank, broken, or with the NaN that Python writes.
             if not (text := line.decode()).strip():
                 continue
             record = common.parse_json(text, stream, number)
-        yield _utterance(record, stream, number)
+        yield _utterance(record, *_hypotheses(record, stream, number), stream, number)
 
 
 def write(utterances: Iterable[Utterance], output: IO[bytes]) -> None:
@@ -41,14 +45,20 @@ def write(utterances: Iterable[Utterance], output: IO[bytes]) -> None:
         output.write(orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE))
 
 
-def _utterance(record: Any, stream: TextStream, line: int) -> Utterance:
-    if not isinstance(record, dict) or not isinstance(record.get("hyps"), list):
-        raise stream.error(line, 'no list of "hyps" here', _LAYOUT)
-    name, reference, hypotheses = record.get("id"), record.get("ref"), record["hyps"]
+def _utterance(
+    record: Any, texts: Sequence[str], scores: dict[str, Array], stream: TextStream, line: int
+) -> Utterance:
+    name, reference = record.get("id"), record.get("ref")
     if type(name) not in (str, int):
         raise stream.error(line, 'no "id" here', _LAYOUT)
     if not isinstance(reference, str | None):
         raise stream.error(line, '"ref" is not a string', "put it in quotes")
+    return Utterance(str(name), texts, scores, reference, stream.file, line)
+
+
+def _hypotheses(record: Any, stream: TextStream, line: int) -> tuple[list[str], dict[str, Array]]:
+    if not isinstance(record, dict) or not isinstance(hypotheses := record.get("hyps"), list):
+        raise stream.error(line, 'no list of "hyps" here', _LAYOUT)
     try:
         texts = list(map(itemgetter("text"), hypotheses))
         "".join(texts)
@@ -67,7 +77,7 @@ def _utterance(record: Any, stream: TextStream, line: int) -> Utterance:
             rank = next(i for i, value in enumerate(values, 1) if type(value) not in _NUMBERS)
             cause = f"hypothesis {rank} has no number for {excerpt(key)}"
             raise stream.error(line, cause, "give every hypothesis the same scores")
-    return Utterance(str(name), texts, scores, reference, stream.file, line)
+    return texts, scores
 
 
 def _floats(values: list[Any]) -> Array:

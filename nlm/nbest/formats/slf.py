@@ -18,6 +18,7 @@ _SHORT = {
     **{"UTTERANCE": "U", "NODES": "N", "LINKS": "L", "WORD": "W", "START": "S", "END": "E"},
     **{"acoustic": "a", "language": "l"},
 }
+_SCORES = {"a": "am", "l": "lm", "r": "pron"}
 _NULL = "!NULL"
 _BEFORE_START = -2
 
@@ -55,10 +56,7 @@ def _lattice(lines: list[Line], stream: TextStream, file: ListFile) -> Lattice:
     nodes = [(line, fields) for line, fields in lines if "I" in fields]
     header = {k: (n, v) for n, f in lines if not {"I", "J"} & f.keys() for k, v in f.items()}
     name = common.stem(header["U"][1] if "U" in header else stream.file.path)
-    kinds = "alr" if any("r" in fields for _, fields in links) else "al"
-    lattice = Lattice(
-        name, stream.file, lines[0][0], ("am", "lm", "pron")[: len(kinds)], _BEFORE_START
-    )
+    lattice = Lattice(name, stream.file, lines[0][0], tuple(_SCORES.values()), _BEFORE_START)
 
     def setting(key: str, default: float) -> float:
         return common.number(header[key][1], stream, header[key][0]) if key in header else default
@@ -85,12 +83,12 @@ def _lattice(lines: list[Line], stream: TextStream, file: ListFile) -> Lattice:
     for line, fields in links:
         start, end = (common.integer(fields.get(key, ""), stream, line) for key in "SE")
         word = fields.get("W") or words.get(end, _NULL)
-        scores = tuple(natural_log(fields.get(kind), line) for kind in kinds)
-        total = sum(map(math.prod, zip(scales, scores, strict=False))) + penalty * (word != _NULL)
+        scores = tuple(natural_log(fields.get(kind), line) for kind in _SCORES)
+        total = sum(map(math.prod, zip(scales, scores, strict=True))) + penalty * (word != _NULL)
         lattice.add(Arc(start, end, "" if word == _NULL else word, total, scores))
 
     sources, targets = ({int(fields[key]) for _, fields in links} for key in "SE")
-    nothing = (0.0,) * len(kinds)
+    nothing = (0.0,) * len(_SCORES)
     for key, found in (("start", sources - targets), ("end", targets - sources)):
         if key in header:
             found = {common.integer(header[key][1], stream, header[key][0])}

@@ -1,0 +1,1 @@
+"""nlm against its peers, each row in one run on one machine."""

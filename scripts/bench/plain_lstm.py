@@ -1,0 +1,76 @@
+"""The peer that people write themselves: an LSTM over pieces, in padded batches."""
+
+import io
+import random
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import sentencepiece
+import torch
+from torch import nn
+from torch.nn.utils.rnn import pad_sequence
+
+from nlm.models.neural.fitting import choose_precision
+
+PIECES, UNITS, BATCH_PIECES = 4000, 384, 3000
+
+
+class PlainLstm(nn.Module):
+    def __init__(self, text: Path, device: torch.device) -> None:
+        super().__init__()
+        proto = io.BytesIO()
+        sentencepiece.SentencePieceTrainer.train(
+            input=text, model_writer=proto, vocab_size=PIECES, model_type="bpe", minloglevel=2
+        )
+        self.pieces = sentencepiece.SentencePieceProcessor(model_proto=proto.getvalue())
+        self.embedding, self.output = nn.Embedding(PIECES, UNITS), nn.Linear(UNITS, PIECES)
+        self.lstm, self.dropout = nn.LSTM(UNITS, UNITS, batch_first=True), nn.Dropout(0.1)
+        self.device = device
+        self.to(device).eval()
+
+    def forward(self, batch: torch.Tensor) -> torch.Tensor:
+        states, _ = self.lstm(self.embedding(batch[:, :-1].clamp(min=0)))
+        logits = self.output(self.dropout(states)).flatten(0, 1)
+        targets = batch[:, 1:]
+        losses = nn.functional.cross_entropy(
+            logits, targets.flatten(), ignore_index=-1, reduction="none"
+        )
+        return -losses.view(targets.shape).sum(1)
+
+    def batches(self, lines: list[str]) -> Iterator[tuple[list[int], torch.Tensor]]:
+        """Sorted by length, which is the best case for padding."""
+        encoded = self.pieces.encode(lines, add_bos=True, add_eos=True)
+        order = sorted(range(len(lines)), key=lambda row: -len(encoded[row]))
+        while order:
+            size = max(BATCH_PIECES // len(encoded[order[0]]), 1)
+            rows, order = order[:size], order[size:]
+            padded = pad_sequence([torch.tensor(encoded[row]) for row in rows], True, -1)
+            yield rows, padded.to(self.device)
+
+    @torch.no_grad()
+    def score(self, lines: list[str]) -> torch.Tensor:
+        scores = torch.empty(len(lines), device=self.device)
+        for rows, batch in self.batches(lines):
+            scores[rows] = self(batch)
+        return scores
+
+    def learn(self, lines: list[str], seconds: float) -> int:
+        """Train for this long, with the rate falling to zero, and return the words seen."""
+        batches, words = list(self.batches(lines)), 0
+        optimizer = torch.optim.AdamW(self.train().parameters(), fused=True)
+        half = choose_precision("auto", self.device) == "bfloat16"
+        start = time.perf_counter()
+        while True:
+            for rows, batch in random.Random(words).sample(batches, len(batches)):
+                if (left := 1 - (time.perf_counter() - start) / seconds) <= 0:
+                    self.eval()
+                    return words
+                optimizer.param_groups[0]["lr"] = 0.004 * left
+                with torch.autocast(self.device.type, torch.bfloat16, enabled=half):
+                    loss = -self(batch).sum() / (batch[:, 1:] >= 0).sum()
+                optimizer.zero_grad()
+                loss.backward()
+                nn.utils.clip_grad_norm_(self.parameters(), 1.0)
+                optimizer.step()
+                words += sum(lines[row].count(" ") + 1 for row in rows)
