@@ -28,11 +28,13 @@ models:
     embedding: 128
     factor_embedding: 64
     dropout: 0.1
-    epochs: 3
+    epochs: 2
   lstm:
     kind: neural
     text: czech/text/parliament.txt.gz
     arch: lstm
+    dropout: 0.2
+    weight_decay: 0.1
     epochs: 6
 
   ngram+ffnn: {kind: mixture, of: [parliament, web, novels, ffnn]}

@@ -10,7 +10,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_LETTERS = "áäčćďđéěíĺľňóôöŕřšťúůüýž"
+# Slovak's rare ĺ and ŕ are left out: in numbers they are Western Europe's å and à, misread.
+_LETTERS = "áäčćďđéěíľňóôöřšťúůüýž"
 _PLAUSIBLE = frozenset(_LETTERS + _LETTERS.upper() + "\xa0\xad§°„“”‚‘’–—…€")
 _UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]")
 

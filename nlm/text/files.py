@@ -13,7 +13,6 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from nlm.atomic import PathLike
@@ -99,7 +98,7 @@ class TextStream:
         return NlmError(cause, remedy, self.file, line)
 
     def _read_blocks(self) -> Iterator[tuple[int, bytes]]:
-        for block in self._whole_lines(self._narrow(self._chunks())):
+        for block in self._whole_lines(self._narrow(prefetch(self._read_bytes()))):
             if b"\r" in block:
                 block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             if b"\0" in block:
@@ -110,20 +109,13 @@ class TextStream:
             yield self._line, block.replace(codecs.BOM_UTF8, b"") if b"\xef" in block else block
             self._line += count_byte(block, NEWLINE)
 
-    def _chunks(self) -> Iterator[bytes]:
-        """Unpacking overlaps with parsing. Not on a pipe, where an error would wait for the read."""
-        return (
-            prefetch(self._read_bytes()) if Path(self.file.path).is_file() else self._read_bytes()
-        )
-
     def _read_bytes(self) -> Iterator[bytes]:
         try:
             with ExitStack() as stack:
-                stream: Any = sys.stdin.buffer
-                if str(self.file.path) != "-":
-                    stream = stack.enter_context(Path(self.file.path).open("rb"))
-                elif not hasattr(stream, "peek"):
-                    stream = io.BufferedReader(stream)
+                # Standard input gets a buffer of its own: Python locks the shared one at exit.
+                piped = str(self.file.path) == "-"
+                target = sys.stdin.fileno() if piped else self.file.path
+                stream = stack.enter_context(open(target, "rb", closefd=not piped))
                 magic = stream.peek(10)
                 for signature, decompress in _COMPRESSORS.items():
                     if magic.startswith(signature):

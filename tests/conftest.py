@@ -1,0 +1,106 @@
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import nlm
+from nlm.cli.main import main
+from nlm.recipe.run import SAMPLE
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+TINY = {"embedding": 16, "factor_embedding": 8, "hidden": 24, "epochs": 1, "device": "cpu"}
+NETWORKS = {
+    "ffnn": {"arch": "ffnn", "context": 3, "layers": 2},
+    "rnn": {"arch": "rnn", "factors": ["tag", "case"]},
+    "gru": {"arch": "gru", "layers": 2, "factors": ["form"]},
+    "lstm": {"arch": "lstm"},
+    "lstm-pieces": {"arch": "lstm", "pieces": 350, "layers": 2},
+    "ffnn-pieces": {"arch": "ffnn", "pieces": 350, "context": 1, "factors": ["form", "ending"]},
+}
+MODELS = ["unigram", "ngram", "pruned", *NETWORKS, "mixture"]
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("NLM_DATA", Path(__file__).parents[2] / "shared/data"))
+    if not (folder / "czech").is_dir():
+        pytest.skip("needs the benchmark data; set NLM_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def tagger():
+    return nlm.train_tagger(SAMPLE / "train.conllu.gz")
+
+
+@pytest.fixture(scope="session")
+def models(tagger):
+    """One of each kind, with vocabularies that differ."""
+    text, dev = SAMPLE / "train.txt.gz", SAMPLE / "dev.txt.gz"
+    found = {
+        "unigram": nlm.train_ngram(dev, order=1, device="cpu"),
+        "ngram": nlm.train_ngram(text, order=4, device="cpu"),
+        "pruned": nlm.train_ngram(text, order=3, cutoffs=[0, 1], vocabulary_size=300, device="cpu"),
+    }
+    for name, own in NETWORKS.items():
+        found[name] = nlm.train_neural(text, dev, tagger=tagger, batch_words=512, **TINY, **own)
+    found["mixture"] = nlm.train_mixture([found[n] for n in ("unigram", "pruned", "lstm")], dev)
+    return found
+
+
+@pytest.fixture(params=MODELS)
+def model(request, models):
+    return models[request.param]
+
+
+@pytest.fixture(scope="session")
+def system(models, tagger):
+    chosen = {name: models[name] for name in ("ngram", "lstm", "mixture")}
+    lists = SAMPLE / "train.jsonl.gz", SAMPLE / "dev.jsonl.gz"
+    return nlm.train_reranker(*lists, models=chosen, tagger=tagger, device="cpu")
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def error(self):
+        """The one line of a failed command."""
+        assert self.code == 1
+        (line,) = [line for line in self.err.splitlines() if line.startswith("nlm: error: ")]
+        assert self.err.endswith(line + "\n")
+        return line
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as exit:
+            main(list(map(str, arguments)))
+        return Outcome(exit.value.code, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,112 @@
+"""Slow, plain versions of the fast code, and helpers to compare the two."""
+
+import json
+import math
+from collections import Counter, defaultdict
+
+import numpy as np
+import torch
+
+from nlm.nbest.reading import read_lists
+from nlm.nbest.tree import PrefixTree
+from nlm.nbest.utterance import from_batch
+from nlm.text.sentences import Sentences
+
+
+def kneser_ney(lines, order, cutoffs=None):
+    """P(word | context), straight from the definition."""
+    raw = Counter()
+    for line in lines:
+        words = ["<s>", *line.split(), "</s>"]
+        for n in range(1, order + 1):
+            raw.update(tuple(words[i : i + n]) for i in range(len(words) - n + 1))
+    del raw["<s>",]
+    before = Counter(ngram[1:] for ngram in raw)
+    adjusted = {g: raw[g] if len(g) == order or g[0] == "<s>" else before[g] for g in raw}
+    following = defaultdict(list)
+    for ngram in raw:
+        following[ngram[:-1]].append(ngram)
+
+    def discounts(n):
+        t = Counter(count for ngram, count in adjusted.items() if len(ngram) == n)
+        if t[1] and t[2] and t[3]:
+            found = [k - (k + 1) * t[1] / (t[1] + 2 * t[2]) * t[k + 1] / t[k] for k in (1, 2, 3)]
+            if all(0 <= d <= k for k, d in enumerate(found, 1)):
+                return found
+        return [0.5, 1, 1.5]
+
+    discount = {n: discounts(n) for n in range(1, order + 1)}
+
+    def kept(ngram):
+        if raw[ngram] <= (cutoffs[len(ngram) - 1] if cutoffs else 0):
+            return 0
+        return adjusted[ngram] - discount[len(ngram)][min(adjusted[ngram], 3) - 1]
+
+    def probability(context, word):
+        context = tuple(context[max(len(context) - order + 1, 0) :])
+        lower = probability(context[1:], word) if context else 1 / (len(following[()]) + 1)
+        total = sum(adjusted[ngram] for ngram in following[context])
+        if not total:
+            return lower
+        spared = total - sum(map(kept, following[context]))
+        return (kept((*context, word)) + spared * lower) / total
+
+    return probability
+
+
+def sentence_log_prob(probability, line):
+    words = ["<s>", *line.split(), "</s>"]
+    return sum(math.log(probability(words[:i], words[i])) for i in range(1, len(words)))
+
+
+@torch.no_grad()
+def network_log_prob(model, line):
+    """One sentence by itself, through torch's own layers and a whole distribution at each step."""
+    units = model.encoder.encode(PrefixTree.build(Sentences.from_lines([line])))
+    inputs = torch.from_numpy(units.inputs[units.tree.symbol])
+    network, softmax = model.network, model.network.softmax
+    states = network(inputs[None, :-1], torch.arange(len(inputs) - 1))
+    singles, *classes = (states @ network.units.T + softmax.word_bias).split(softmax._blocks, 1)
+    head = torch.cat([singles, states @ softmax.class_vectors.T + softmax.class_bias], 1)
+    head[:, 1] = -math.inf
+    head, count = head.log_softmax(1), singles.shape[1]
+    within = [head[:, count + i, None] + logits.log_softmax(1) for i, logits in enumerate(classes)]
+    return torch.cat([head[:, :count], *within], 1).gather(1, inputs[1:, :1]).sum().item()
+
+
+def edit_distance(first, second):
+    row = list(range(len(second) + 1))
+    for i, a in enumerate(first, 1):
+        previous, row = row, [i]
+        for j, b in enumerate(second):
+            row.append(min(previous[j] + (a != b), previous[j + 1] + 1, row[j] + 1))
+    return row[-1]
+
+
+def word_log_probs(model, lines):
+    """For each line, its words' and its end's log-probabilities, scored as one list."""
+    tree = PrefixTree.build(Sentences.from_lines(lines), np.array([0, len(lines)]))
+    nodes, offsets = tree.paths()
+    return [row[1:] for row in np.split(model.log_probs(tree).cpu().numpy()[nodes], offsets[1:-1])]
+
+
+def records(source):
+    """Lists of any format as (id, reference, [(text, scores)])."""
+    return [
+        (
+            u.id,
+            u.reference,
+            [(t, {k: v[i] for k, v in u.scores.items()}) for i, t in enumerate(u.texts)],
+        )
+        for batch in read_lists(source)
+        for u in from_batch(batch)
+    ]
+
+
+def jsonl(*lists):
+    """Lines for (id, reference, [(text, am, lm)])."""
+    rows = (
+        {"id": name, "ref": ref, "hyps": [{"text": t, "am": am, "lm": lm} for t, am, lm in hyps]}
+        for name, ref, hyps in lists
+    )
+    return "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in rows)

@@ -1,0 +1,56 @@
+import numpy as np
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nlm.arrays import offsets_of
+from nlm.nbest.tree import PrefixTree
+from nlm.text.sentences import Sentences
+
+LISTS = st.lists(st.lists(st.lists(st.sampled_from("abc"), max_size=5), max_size=6), max_size=4)
+
+
+def build(lists):
+    sentences = Sentences.from_lines(" ".join(words) for own in lists for words in own)
+    return PrefixTree.build(sentences, offsets_of([len(own) for own in lists]))
+
+
+def prefix(tree, node):
+    return () if node < 0 else (*prefix(tree, tree.parent[node]), tree.words[tree.symbol[node]])
+
+
+@given(st.lists(st.text("abřž \t\xa0", max_size=30)))
+def test_tokenizing_is_splitting(lines):
+    assert list(Sentences.from_lines(lines)) == [line.split() for line in lines]
+
+
+def test_the_word_table_grows():
+    words = [str(number) for number in range(5000)]
+    assert Sentences.from_lines([" ".join(words)])[0] == words
+
+
+@given(LISTS)
+def test_each_prefix_of_a_list_is_one_node(lists):
+    tree = build(lists)
+    prefixes = [{(*s, "$")[:n] for s in own for n in range(1, len(s) + 2)} for own in lists]
+    assert len(tree) == len(lists) + sum(map(len, prefixes))
+    assert [prefix(tree, leaf) for leaf in tree.leaves] == [
+        ("<s>", *words, "</s>") for own in lists for words in own
+    ]
+
+
+@given(LISTS)
+def test_path_sums(lists):
+    tree = build(lists)
+    values = np.random.default_rng(0).normal(size=len(tree))
+    nodes, offsets = tree.paths()
+    expected = [values[nodes[offsets[i] : offsets[i + 1]]].sum() for i in range(len(tree.leaves))]
+    np.testing.assert_allclose(tree.sum_paths(torch.from_numpy(values)), expected)
+
+
+@given(LISTS, st.integers(2, 5))
+def test_nodes_share_an_ngram_just_when_their_last_words_agree(lists, order):
+    tree = build(lists)
+    endings = [prefix(tree, node)[-order:] for node in range(len(tree))]
+    numbers = tree.ngrams(order).of_node.tolist()
+    assert len(set(zip(endings, numbers, strict=True))) == len(set(endings)) == len(set(numbers))
