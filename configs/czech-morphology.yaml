@@ -2,6 +2,8 @@
 # reranker over forms alone and with morphology. docs/results.md has the figures.
 #   nlm run configs/czech-morphology.yaml --data DIR
 
+description: Real sentences of the Czech Chamber of Deputies, in synthetic speech.
+
 text:
   dev: czech/text/dev.txt.gz
   test: czech/text/test.txt.gz

@@ -1,6 +1,8 @@
 # configs/czech.yaml cut down to a few minutes: one text, small networks, short lists.
 #   nlm run configs/czech-quick.yaml --data DIR
 
+description: Real sentences of the Czech Chamber of Deputies, in synthetic speech.
+
 text:
   dev: czech/text/dev.txt.gz
   test: czech/text/test.txt.gz

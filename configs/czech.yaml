@@ -1,6 +1,8 @@
 # Czech parliamentary speech, sized for two CPU cores. docs/results.md has its figures.
 #   nlm run configs/czech.yaml --data DIR
 
+description: Real sentences of the Czech Chamber of Deputies, in synthetic speech.
+
 text:
   dev: czech/text/dev.txt.gz
   test: czech/text/test.txt.gz

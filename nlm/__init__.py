@@ -10,7 +10,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from nlm.errors import NlmError
     from nlm.loading import load
+    from nlm.metrics.analysis import analyse_errors
+    from nlm.metrics.comparison import compare
     from nlm.metrics.error_rate import error_rate
+    from nlm.metrics.keywords import search_keywords
     from nlm.metrics.scoring import wer
     from nlm.models.mixture import train_mixture
     from nlm.models.neural.training import train_neural
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from nlm.morphology.training import evaluate_tagger, train_tagger
     from nlm.nbest.source import ListFile
     from nlm.nbest.writing import convert
+    from nlm.recipe.report.page import report
     from nlm.recipe.run import demo, run
     from nlm.rerank.training import train_reranker
     from nlm.text.files import TextFile
@@ -27,12 +31,16 @@ __all__ = [
     "ListFile",
     "NlmError",
     "TextFile",
+    "analyse_errors",
+    "compare",
     "convert",
     "demo",
     "error_rate",
     "evaluate_tagger",
     "load",
+    "report",
     "run",
+    "search_keywords",
     "train_mixture",
     "train_neural",
     "train_ngram",
@@ -44,6 +52,10 @@ __all__ = [
 _HOMES = {
     "errors": ["NlmError"],
     "loading": ["load"],
+    "metrics.analysis": ["analyse_errors"],
+    "metrics.comparison": ["compare"],
+    "metrics.keywords": ["search_keywords"],
+    "recipe.report.page": ["report"],
     "metrics.error_rate": ["error_rate"],
     "metrics.scoring": ["wer"],
     "models.mixture": ["train_mixture"],

@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -103,4 +104,5 @@ def cli(capsys):
             main(list(map(str, arguments)))
         return Outcome(exit.value.code, *capsys.readouterr())
 
-    return run
+    yield run
+    logging.getLogger("nlm").handlers.clear()  # They write to this test's captured stream.

@@ -65,7 +65,11 @@ def test_the_steps_one_by_one(cli, tmp_path, monkeypatch, write):
     assert set(tuned["weights"]) == {"am", "lm", "nlm.words", "nlm.lm.lm", "nlm.unknown.lm"}
     write("full.txt", cli("rerank", "full", test).out)
     cli("rerank", "tuned", test, "--exact", "--to", "trn", "-o", "tuned.trn")
-    full, plain = (row["wer"] for row in figures("wer", test, "full.txt", "tuned.trn")["systems"])
+    compared = figures("wer", test, "full.txt", "tuned.trn")
+    full, plain = (row["wer"] for row in compared["systems"])
+    assert compared["differences"][0]["wer"] == pytest.approx(plain - full)
+    assert "Wilcoxon p" in cli("wer", test, "full.txt", "tuned.trn").out
+    assert "dev_perplexity" in (tmp_path / "gru.logs/gru.csv").read_text()
     assert full < plain < figures("wer", test)["wer"]
 
 

@@ -29,7 +29,7 @@ def test_a_training_step_names_its_device(models, name, tmp_path):
     models[name].save(tmp_path / "model")
     with torch.device("meta"):
         model = nlm.load(tmp_path / "model", device="cpu")
-        task = Task(model.network.train(), model.settings, steps=10, events=1)
+        task = Task(model.network.train(), model.settings, steps=10, events=1, dev_events=1)
         batch = next(iter(Minibatches(model.encoder.encode(PrefixTree.build(TEXT)), 256)))
         optimizer = task.configure_optimizers()["optimizer"]
         task.training_step(batch).backward()

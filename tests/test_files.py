@@ -10,7 +10,7 @@ import pytest
 from plain import records
 
 import nlm
-from nlm.recipe.config_file import read_recipe
+from nlm.recipe.config import read_recipe
 from nlm.text import files
 from nlm.text.conllu import read_conllu
 from nlm.text.corpus import read_text

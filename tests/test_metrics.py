@@ -17,7 +17,7 @@ def test_word_errors_equal_the_plain_table(reference, hypotheses):
     texts = [" ".join(words) for words in hypotheses]
     batch = to_batch([Utterance("u", texts, {}), Utterance("v", texts, {})])
     expected = [edit_distance(truth, words) for truth in (reference, "xa") for words in hypotheses]
-    assert word_errors(batch, [" ".join(reference), "x a"]).tolist() == expected
+    assert word_errors(batch, [" ".join(reference), "x a"])[0].tolist() == expected
 
 
 def test_kinds_of_error():

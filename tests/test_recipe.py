@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import nlm
-from nlm.recipe.config_file import read_recipe
+from nlm.recipe.config import read_recipe
 from nlm.recipe.run import SAMPLE
 
 ROOT = Path(__file__).parents[1]

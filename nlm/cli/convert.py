@@ -6,8 +6,10 @@ from typer import Option
 
 import nlm
 from nlm.cli import options as o
+from nlm.cli.reading import Reading, reads_lists
 
 
+@reads_lists
 def convert(
     nbest: o.Lists,
     output: o.FileOutput = "-",
@@ -17,23 +19,8 @@ def convert(
             metavar="FORMAT", help="jsonl, kaldi, srilm, moses; text or trn for the first only."
         ),
     ] = "jsonl",
-    format: o.Format = None,
-    ref: o.References = None,
-    words: o.Words = None,
-    depth: o.Depth = None,
-    acoustic_scale: o.AcousticScale = None,
-    ignore: o.Ignore = None,
-    encoding: o.Encoding = None,
+    *,
+    reading: Reading,
 ) -> None:
     """Write N-best lists or lattices in another format."""
-    lists = o.list_file(
-        nbest,
-        encoding,
-        ignore,
-        format=format,
-        references=ref,
-        words=words,
-        depth=depth,
-        acoustic_scale=acoustic_scale,
-    )
-    nlm.convert(lists, output, to=to)
+    nlm.convert(reading.lists(nbest), output, to=to)

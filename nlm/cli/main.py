@@ -8,7 +8,20 @@ from typing import Annotated
 import typer
 
 from nlm import __version__
-from nlm.cli import convert, perplexity, rerank, run, score, tag, train, wer
+from nlm.cli import (
+    convert,
+    errors,
+    explain,
+    keywords,
+    perplexity,
+    report,
+    rerank,
+    run,
+    score,
+    tag,
+    train,
+    wer,
+)
 from nlm.cli.options import new_app
 from nlm.cli.printing import log_to_stderr
 from nlm.errors import NlmError
@@ -19,6 +32,10 @@ for command in (
     run.run,
     rerank.rerank,
     wer.wer,
+    errors.errors,
+    keywords.keywords,
+    explain.explain,
+    report.report,
     score.score,
     perplexity.perplexity,
     tag.tag,

@@ -11,7 +11,6 @@ import nlm
 from nlm.errors import NlmError, excerpt
 
 if TYPE_CHECKING:
-    from nlm.nbest.source import ListFile
     from nlm.text.files import TextFile
 
 
@@ -36,25 +35,14 @@ Json = Annotated[bool, Option("--json", help="Print the figures as JSON.")]
 Encoding = Annotated[
     str | None, option(metavar="NAME", help="Of the input, where its bytes do not tell.")
 ]
-Format = Annotated[
-    str | None,
-    option("--from", metavar="FORMAT", help="Of the lists, where it is not plain to see."),
-]
-References = Annotated[
-    str | None, option("--ref", metavar="FILE", help="References: Kaldi text or trn.")
-]
-Words = Annotated[str | None, option(metavar="FILE", help="Kaldi's words.txt.")]
-Depth = Annotated[
-    int | None, option(metavar="N", help="Read N hypotheses per list [lattices: 1000].")
-]
-AcousticScale = Annotated[
-    float | None, option(metavar="X", help="For ordering a lattice's paths [Kaldi: 0.1].")
-]
-Ignore = Annotated[
-    str | None,
-    option(
-        metavar="A,B", help="Silence and noise tokens, in place of the usual; +A,B adds to them."
-    ),
+System = Annotated[str, argument("SYSTEM", "From `nlm run` or `nlm train reranker`.")]
+Reference = Annotated[str, argument("REF", "Kaldi text, trn, or lists with references.")]
+Tagger = Annotated[str | None, option(metavar="MODEL", help="For lemmas and tags.")]
+Partial = Annotated[bool, Option("--partial", help="Score only the shared ids.")]
+Groups = Annotated[str | None, option(metavar="FILE", help="`id group` lines, such as utt2spk.")]
+ErrorWeights = Annotated[str | None, option(metavar="FILE", help="Weights of errors, as YAML.")]
+Wandb = Annotated[
+    str | None, option(metavar="off|offline|online", help="Log to Weights & Biases. [default: off]")
 ]
 
 
@@ -74,13 +62,6 @@ def text_files(paths: list[str], encoding: str | None) -> list[TextFile]:
     return [nlm.TextFile(path, encoding) for path in paths]
 
 
-def list_file(path: str, encoding: str | None, ignore: str | None, **options: Any) -> ListFile:
-    if ignore is not None:
-        usual = nlm.ListFile(path).ignore if ignore.startswith("+") else ()
-        options["ignore"] = (*usual, *(commas(ignore.removeprefix("+")) or ()))
-    return nlm.ListFile(path, encoding, **options)
-
-
 def commas(text: str | None) -> list[str] | None:
     if text is None:
         return None
@@ -92,7 +73,7 @@ def settings(assignments: list[str] | None = None, **flags: Any) -> dict[str, An
     chosen = {name: value for name, value in flags.items() if value is not None}
     for assignment in assignments or ():
         key, equals, value = assignment.partition("=")
-        if not equals or key in ("text", "dev", "tagger", "device"):
+        if not equals or key in ("text", "dev", "tagger", "device", "observe", "checkpoint"):
             raise NlmError(f"cannot set {excerpt(assignment)}", "write it as --set dropout=0.3")
         chosen[key.replace("-", "_")] = commas(value) if "," in value else value
     return chosen

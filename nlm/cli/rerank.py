@@ -5,10 +5,12 @@ from typing import Annotated
 from typer import Option
 
 from nlm.cli import options as o
+from nlm.cli.reading import Reading, reads_lists
 
 
+@reads_lists
 def rerank(
-    system: Annotated[str, o.argument("SYSTEM", "From `nlm run` or `nlm train reranker`.")],
+    system: o.System,
     nbest: o.Lists,
     output: o.FileOutput = "-",
     exact: Annotated[bool, Option("--exact", help="Give every model every hypothesis.")] = False,
@@ -23,27 +25,12 @@ def rerank(
     batch_words: Annotated[
         int | None, o.option(metavar="N", help="Bounds the memory. [default: 1000000]")
     ] = None,
-    format: o.Format = None,
-    ref: o.References = None,
-    words: o.Words = None,
-    depth: o.Depth = None,
-    acoustic_scale: o.AcousticScale = None,
-    ignore: o.Ignore = None,
-    encoding: o.Encoding = None,
     device: o.Device = "auto",
+    *,
+    reading: Reading,
 ) -> None:
     """Print `id words` for the best hypothesis of each list."""
     from nlm.loading import Loader
 
-    lists = o.list_file(
-        nbest,
-        encoding,
-        ignore,
-        format=format,
-        references=ref,
-        words=words,
-        depth=depth,
-        acoustic_scale=acoustic_scale,
-    )
     budget = o.settings(batch_words=batch_words)
-    Loader(device).system(system).write(lists, output, to=to, exact=exact, **budget)
+    Loader(device).system(system).write(reading.lists(nbest), output, to=to, exact=exact, **budget)

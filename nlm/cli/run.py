@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Annotated
 
 import nlm
-from nlm.cli.options import Device, Encoding, Json, argument, option
+from nlm.cli.options import Device, Encoding, Json, Wandb, argument, option
 from nlm.cli.printing import show
 
 Folder = Annotated[
@@ -22,12 +22,14 @@ def run(
     ] = None,
     output: Folder = None,
     seed: Annotated[int | None, option(metavar="N", help="In place of the recipe's.")] = None,
+    wandb: Wandb = None,
     encoding: Encoding = None,
     device: Device = "auto",
     json: Json = False,
 ) -> None:
     """Train and evaluate a recipe, reusing its finished stages."""
-    changes = [*(overrides or ()), *([] if seed is None else [f"seed={seed}"])]
+    flags = {"seed": seed, "tracking.wandb": wandb}
+    changes = [*(overrides or ()), *(f"{k}={v}" for k, v in flags.items() if v is not None)]
     file = nlm.TextFile(config, encoding)
     results = nlm.run(file, output, data=data, overrides=changes, device=device)
     show(asdict(results), results.table(), json)
@@ -36,5 +38,4 @@ def run(
 def demo(output: Folder = None, device: Device = "auto", json: Json = False) -> None:
     """Do the whole job on a small synthetic Czech sample."""
     results = nlm.demo(output, device=device)
-    note = "The sample is synthetic: these figures show the steps, not what real speech gains."
-    show(asdict(results), f"{results.table()}\n{note}", json)
+    show(asdict(results), f"{results.table()}\n{results.recipe['description']}", json)

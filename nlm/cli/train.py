@@ -1,5 +1,6 @@
 """`nlm train`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,11 +10,11 @@ import nlm
 from nlm.cli import options as o
 from nlm.cli.options import argument, commas, option, settings, text_files
 from nlm.cli.printing import show
+from nlm.cli.reading import Reading, reads_lists
 
 app = o.new_app("Train a model, a tagger or a reranker.")
 
 DevText = Annotated[str, option(metavar="TEXT", help="Held-out text.")]
-TaggerPath = Annotated[str | None, option(metavar="MODEL", help="For lemmas and tags.")]
 Normalise = Annotated[bool, Option("--normalise", help="Lower-case and strip punctuation.")]
 MinCount = Annotated[int | None, option(metavar="N", help="Rarer words become <unk>.")]
 VocabularySize = Annotated[int | None, option(metavar="N", help="Keep the N commonest words.")]
@@ -78,7 +79,7 @@ def neural(
     dev: DevText,
     output: o.ModelOutput,
     arch: Annotated[str, Option(metavar="ffnn|rnn|gru|lstm", help="The network.")] = "lstm",
-    tagger: TaggerPath = None,
+    tagger: o.Tagger = None,
     factors: Annotated[
         str | None, option(metavar="form,tag", help="The inputs. [default: all there are]")
     ] = None,
@@ -91,12 +92,18 @@ def neural(
         list[str] | None, option("--set", metavar="KEY=VALUE", help="Any setting of a recipe's.")
     ] = None,
     normalise: Normalise = False,
+    wandb: o.Wandb = None,
     encoding: o.Encoding = None,
     device: o.Device = "auto",
     seed: o.Seed = 1,
     json: o.Json = False,
 ) -> None:
-    """Train a feed-forward or recurrent model with morphological inputs."""
+    """Train a feed-forward or recurrent model; its log goes to MODEL.logs."""
+    from nlm.recipe.tracking import Tracker, TrackingSettings
+
+    folder = Path(output).resolve()
+    tracking = TrackingSettings.parse(settings(wandb=wandb))
+    tracker = Tracker(folder.with_name(f"{folder.name}.logs"), folder.name, tracking)
     loader = _prepare(output, device)
     chosen = settings(
         more,
@@ -110,7 +117,10 @@ def neural(
     )
     files, held_out = text_files(text, encoding), nlm.TextFile(dev, encoding)
     loaded = loader.tagger(tagger) if tagger else None
-    model = nlm.train_neural(files, held_out, tagger=loaded, device=device, **chosen)
+    with tracker.stage(folder.name, "neural", chosen) as stage:
+        model = nlm.train_neural(
+            files, held_out, tagger=loaded, device=device, observe=stage.log, **chosen
+        )
     model.save(output)
     show(
         {"dev_perplexity": model.dev_perplexity}, f"dev perplexity {model.dev_perplexity:.2f}", json
@@ -137,6 +147,7 @@ def mixture(
 
 
 @app.command()
+@reads_lists
 def reranker(
     dev: Annotated[str, option(metavar="NBEST", help="Lists to tune on.")],
     output: Annotated[str, option("-o", "--output", metavar="SYSTEM", help="Where to save it.")],
@@ -144,40 +155,43 @@ def reranker(
         str | None, argument("[NBEST]", "Training lists. Without them, only weights are tuned.")
     ] = None,
     lm: Annotated[list[str] | None, option(metavar="MODEL", help="A score; repeatable.")] = None,
-    tagger: TaggerPath = None,
+    tagger: o.Tagger = None,
     features: Annotated[
         str | None, option(metavar="form,tag|none", help="Factors to count. [default: all]")
     ] = None,
-    ref: o.References = None,
     dev_ref: Annotated[
         str | None, option(metavar="FILE", help="The dev lists' references.")
     ] = None,
-    format: o.Format = None,
-    words: o.Words = None,
-    depth: o.Depth = None,
-    acoustic_scale: o.AcousticScale = None,
-    ignore: o.Ignore = None,
-    encoding: o.Encoding = None,
+    measure: Annotated[
+        str | None, option(metavar="NAME", help="To aim at, such as lemma_er. [default: wer]")
+    ] = None,
+    weights: o.ErrorWeights = None,
     device: o.Device = "auto",
     seed: o.Seed = 1,
     json: o.Json = False,
+    *,
+    reading: Reading,
 ) -> None:
     """Train the max-ent reranker, and save it with its models as one system."""
+    from nlm.metrics.error_weights import ErrorWeights
+    from nlm.text.yaml_file import read_settings
+
+    error_weights = read_settings(ErrorWeights, reading.text(weights)) if weights else None
+    measure = measure or ("weighted_wer" if weights else None)
     loader = _prepare(output, device)
     models: dict[str, Any] = {}
-    for file in text_files(lm or [], encoding):
+    for file in map(reading.text, lm or []):
         name = Path(file.path).resolve().name.partition(".arpa")[0]
         models[f"{name}-{len(models) + 1}" if name in models else name] = loader.language_model(
             file
         )
-    shared = {"format": format, "words": words, "depth": depth, "acoustic_scale": acoustic_scale}
     system = nlm.train_reranker(
-        o.list_file(nbest, encoding, ignore, references=ref, **shared) if nbest else None,
-        o.list_file(dev, encoding, ignore, references=dev_ref or ref, **shared),
+        reading.lists(nbest) if nbest else None,
+        replace(reading, ref=dev_ref or reading.ref).lists(dev),
         models=models,
         tagger=loader.tagger(tagger) if tagger else None,
         device=device,
-        **settings(features=commas(features)),
+        **settings(features=commas(features), measure=measure, error_weights=error_weights),
     )
     system.save(output)
     lines = (f"{weight:9.4f}  {name}" for name, weight in system.weights.items())

@@ -14,17 +14,26 @@ from nlm.text.vocabulary import Vocabulary
 _WORD_BITS = 64
 
 
-def word_errors(batch: Batch, references: list[str], spelling: Spelling = PLAIN) -> Array:
-    """The Levenshtein distance of each hypothesis from its list's reference."""
-    hypotheses = spelling.apply(batch.hypotheses)
-    # Where a reference allows several wordings, the first hypothesis picks one for its list.
-    worded = map(closest_wording, references, batch.first_choices(), repeat(spelling))
-    truth = spelling.apply(Sentences.from_lines(worded))
+def word_errors(
+    batch: Batch, references: list[str], spelling: Spelling = PLAIN
+) -> tuple[Array, Array]:
+    """Each hypothesis's Levenshtein distance from its reference, and each reference's length."""
+    hypotheses, truth = (
+        spelling.apply(batch.hypotheses),
+        worded_references(batch, references, spelling),
+    )
     size = len(hypotheses.words)
     wanted = Vocabulary(hypotheses.words).encode(truth.words, unknown=size)[truth.ids]
-    return _distances(
+    errors = _distances(
         hypotheses.ids, hypotheses.offsets, batch.offsets, wanted, truth.offsets, size
     )
+    return errors, truth.lengths
+
+
+def worded_references(batch: Batch, references: list[str], spelling: Spelling) -> Sentences:
+    """Where a reference allows several wordings, the first hypothesis picks one for its list."""
+    worded = map(closest_wording, references, batch.first_choices(), repeat(spelling))
+    return spelling.apply(Sentences.from_lines(worded))
 
 
 @kernel

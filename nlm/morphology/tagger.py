@@ -15,7 +15,7 @@ from nlm.atomic import PathLike, output_file
 from nlm.morphology.guesser import Entry
 from nlm.morphology.hmm import Events, count_tables
 from nlm.morphology.lexicon import Candidates, Lexicon
-from nlm.morphology.tagsets import Categories, Tagset, is_noun, split_tag, token_of
+from nlm.morphology.tagsets import Categories, Tagset, part_of_speech, split_tag, token_of
 from nlm.morphology.treebank import Analysis
 from nlm.morphology.viterbi import Trellis, on_best_paths, search
 from nlm.nbest.tree import PrefixTree
@@ -53,7 +53,10 @@ class Tagger(Stored):
         entries: dict[Entry, int],
         events: Events,
         weights: tuple[Array, Array],
+        names: Iterable[str],
     ) -> None:
+        self.names = frozenset(names)
+        """The lemmas that the treebank mostly writes with a capital."""
         self.tagset, self.tags = tagset, tags
         self.categories = categories_of(tags, tagset)
         self.lexicon = Lexicon(entries, lexeme_kinds(self.categories, tagset))
@@ -139,6 +142,7 @@ class Tagger(Stored):
             },
             {
                 "tags": self.tags,
+                "names": sorted(self.names),
                 "lexicon": ["\t".join(map(str, [*entry, n])) for entry, n in entries.items()],
             },
         )
@@ -153,6 +157,7 @@ class Tagger(Stored):
             {Entry(form, lemma, int(tag)): int(count) for form, lemma, tag, count in rows},
             Events(*(arrays[name] for name in Events._fields)),
             (arrays["transition_weights"], arrays["emission_weights"]),
+            contents.lists.get("names", ()),
         )
 
 
@@ -162,7 +167,7 @@ def categories_of(tags: Sequence[str], tagset: Tagset) -> list[Categories]:
 
 def lexeme_kinds(categories: Sequence[Categories], tagset: Tagset) -> list[str]:
     """What inflection leaves alone: the part of speech, and a noun's gender."""
-    return [c.pos + c.gender if is_noun(c, tagset) else c.pos for c in categories]
+    return [c.pos + c.gender if part_of_speech(c, tagset) == "noun" else c.pos for c in categories]
 
 
 def uniform_emission(lexicon: Lexicon) -> float:

@@ -66,6 +66,16 @@ _SPLITTERS: dict[Tagset, Callable[[str], Categories]] = {
     "multext": _multext,
     "ud": _ud,
 }
+_PARTS = (
+    *("noun", "adjective", "pronoun", "numeral", "verb"),
+    *("adverb", "preposition", "conjunction", "particle", "interjection"),
+)
+_PART_CODES: dict[Tagset, str] = {
+    "prague": "N A P C V D R J T I",
+    "slovak": "S A,G P,R N,0 V,Y D E O T J",
+    "multext": "N A P M V R S C Q I",
+    "ud": "NOUN,PROPN ADJ PRON,DET NUM VERB,AUX ADV ADP CCONJ,SCONJ PART INTJ",
+}
 _NOUN_TAGS: dict[Tagset, str] = {
     "prague": r"NN[A-Z][A-Z][1-7X].{10,11}",
     "slovak": r"S[SAFU][mifn][sp][1-7].*",
@@ -84,8 +94,10 @@ def split_tag(tag: str, tagset: Tagset) -> Categories:
     return _SPLITTERS[tagset](tag)
 
 
-def is_noun(categories: Categories, tagset: Tagset) -> bool:
-    return categories.pos in {"slovak": ("S",), "ud": ("NOUN", "PROPN")}.get(tagset, ("N",))
+def part_of_speech(categories: Categories, tagset: Tagset) -> str:
+    """In words that mean the same in every tagset."""
+    pairs = zip(_PARTS, _PART_CODES[tagset].split(), strict=True)
+    return next((part for part, codes in pairs if categories.pos in codes.split(",")), "other")
 
 
 def detect_tagset(tokens: Sequence[Token]) -> Tagset:

@@ -45,7 +45,7 @@ def train_tagger(treebank: Sources, *, tagset: str | None = None) -> Tagger:
     events = _events(data.sentences, tags, Vocabulary.of(entry.form for entry in entries))
     distinct, times = np.unique(np.stack(events[:-1]), axis=1, return_counts=True)
     events = hmm.Events._make([*distinct, times.astype(np.int32)])
-    return Tagger(data.tagset, tags.words, entries, events, weights)
+    return Tagger(data.tagset, tags.words, entries, events, weights, data.names)
 
 
 def evaluate_tagger(tagger: Tagger, treebank: Sources) -> TaggerAccuracy:

@@ -1,6 +1,7 @@
 """A treebank in the recogniser's spelling: lower case, no punctuation, surface tokens."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
@@ -25,6 +26,7 @@ class Analysis(NamedTuple):
 class Treebank:
     sentences: list[list[Analysis]]
     tagset: Tagset
+    names: set[str]
 
 
 def read_treebank(sources: Sources, tagset: Tagset | None = None) -> Treebank:
@@ -48,7 +50,10 @@ def read_treebank(sources: Sources, tagset: Tagset | None = None) -> Treebank:
         column = "UPOS" if tagset == "ud" else "XPOS"
         cause = f"no sentence has tags in the {column} column"
         raise NlmError(cause, "give a tagged treebank or another --tagset", files[0])
-    return Treebank(sentences, tagset)
+    capitals: Counter[str] = Counter()
+    for lemma, count in Counter(token.lemma for token in chain.from_iterable(raw)).items():
+        capitals[_spell(_LEMMA_NOTE.sub("", lemma, 1))] += count if lemma[:1].isupper() else -count
+    return Treebank(sentences, tagset, set(+capitals))
 
 
 def _spell(word: str) -> str:

@@ -60,8 +60,10 @@ class Batch:
     def top(self, depth: int) -> Batch:
         return self.select(np.flatnonzero(position_in_row(self.offsets) < depth))
 
-    def first_choices(self) -> list[str]:
-        return self.texts(np.where(self.depths > 0, self.offsets[:-1], -1))
+    def first_choices(self, order: Array | None = None) -> list[str]:
+        """The first hypothesis of each list, with the rows in this order or in their own."""
+        rows = np.where(self.depths > 0, self.offsets[:-1], -1)
+        return self.texts(rows if order is None else np.append(order, -1)[rows])
 
     def texts(self, rows: Array) -> list[str]:
         """The words of these rows; -1, the choice from an empty list, has none."""

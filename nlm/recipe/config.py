@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from nlm.errors import NlmError
+from nlm.metrics.measures import needs_tagger
 from nlm.models.neural.settings import NeuralSettings
 from nlm.models.ngram.model import NgramSettings
 from nlm.morphology.factors import SPELLING_FACTORS
 from nlm.morphology.tagsets import Tagset
+from nlm.recipe.evaluation import ORACLE
+from nlm.recipe.tracking import RESULTS, TrackingSettings
 from nlm.rerank.training import RerankerSettings
 from nlm.settings import SettingError, Settings
+from nlm.text.files import Source
+from nlm.text.yaml_file import read_settings
 
 TAGGER = "tagger"
 
@@ -74,11 +79,13 @@ class SystemConfig(RerankerSettings):
 
 
 class Recipe(Settings):
+    description: str = ""
     data: str = "."
     """The folder that paths start from; itself relative to the recipe's file."""
     seed: int = Field(1, ge=0, lt=2**32)
     text: HeldOutText
     lists: ListFiles
+    tracking: TrackingSettings = TrackingSettings()
     tagger: TaggerConfig | None = None
     models: dict[Name, Annotated[ModelConfig, Field(discriminator="kind")]] = Field({})
     systems: dict[Name, SystemConfig] = Field(min_length=1)
@@ -106,16 +113,26 @@ class Recipe(Settings):
                 yield SettingError(keys, "these factors need a tagger", remedy)
 
         for name, model in self.models.items():
-            if name == TAGGER:
-                yield SettingError(("models", name), "the tagger has this name", "choose another")
+            if name in (TAGGER, RESULTS):
+                yield SettingError(("models", name), "this name is taken", "choose another")
             if isinstance(model, MixtureConfig):
                 yield from undefined(model.of, "models", name, "of")
             if isinstance(model, NeuralConfig):
                 yield from untagged(model.factors, bool(self.tagger), "models", name, "factors")
             known.append(name)
         for name, system in self.systems.items():
+            if name == ORACLE:
+                yield SettingError(("systems", name), "this name is taken", "choose another")
             keys = ("systems", name, "features")
             yield from undefined(system.models, "systems", name, "models")
             yield from untagged(system.features, bool(self.tagger) and system.tagger, *keys)
+            if needs_tagger(system.measure, system.error_weights) and not (
+                self.tagger and system.tagger
+            ):
+                yield SettingError(("systems", name, "measure"), "this needs a tagger", "add one")
             if system.features and not self.lists.train:
                 yield SettingError(keys, "features need training lists", "add lists.train")
+
+
+def read_recipe(source: Source, overrides: Sequence[str] = ()) -> Recipe:
+    return read_settings(Recipe, source, overrides)

@@ -1,18 +1,24 @@
 """Running a recipe from end to end."""
 
+import logging
 import time
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from nlm.atomic import PathLike, output_file
-from nlm.recipe.config_file import read_recipe
+from nlm.recipe.config import read_recipe
+from nlm.recipe.dashboard import log_results
 from nlm.recipe.model_stages import model_stage, tagger_stage
-from nlm.recipe.results import Results
+from nlm.recipe.report.page import report
+from nlm.recipe.results import RESULTS_VERSION, Results
 from nlm.recipe.stages import write_json
 from nlm.recipe.system_stages import system_stages
 from nlm.recipe.workspace import Workspace
 from nlm.text.files import Source, as_file
+
+log = logging.getLogger(__name__)
 
 SAMPLE = Path(__file__).parent / "sample"
 
@@ -38,7 +44,11 @@ def run(
     tagger = tagger_stage(space, recipe.tagger) if recipe.tagger else None
     models = {name: model_stage(space, name) for name in recipe.models}
     systems = []
+    details: dict[str, Any] = {"format_version": RESULTS_VERSION, "choices": {}, "by_depth": {}}
     for name, result in system_stages(space).items():
+        details |= result.pop("close_look", {})
+        for key, value in result.pop("details").items():
+            details[key][name] = value
         system = recipe.systems.get(name)
         label = system.label if system and system.label else name
         model = system.models[-1] if system and system.models else None
@@ -49,6 +59,10 @@ def run(
     write_json(folder / "results.json", asdict(results))
     with output_file(folder / "results.md") as table:
         table.write(results.table().encode())
+    write_json(folder / "details.json", details)
+    report(folder, folder / "report.html")
+    log_results(space.tracker, results, details, space.system_folder)
+    log.info("the report is %s", folder / "report.html")
     return results
 
 

@@ -2,25 +2,18 @@
 
 import logging
 import time
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
 from nlm.device import choose_device
-from nlm.metrics.error_rate import error_rate, oracle_choices
-from nlm.nbest.batch import Batch
-from nlm.nbest.reading import read_lists, references_of
+from nlm.nbest.reading import read_lists
 from nlm.recipe.config import TAGGER, SystemConfig
+from nlm.recipe.evaluation import FIRST_PASS, ORACLE, Outcome
 from nlm.recipe.workspace import Workspace
-from nlm.rerank.scorers import Scorers, check_scores, recogniser_scores
-from nlm.rerank.system import System
+from nlm.rerank.scorers import Scorers
 from nlm.rerank.training import Transcribed, fit_system
-from nlm.text.files import Source
 
 log = logging.getLogger(__name__)
-
-FIRST_PASS, ORACLE = "first pass", "oracle"
 
 
 def system_stages(space: Workspace) -> dict[str, dict[str, Any]]:
@@ -35,8 +28,10 @@ def system_stages(space: Workspace) -> dict[str, dict[str, Any]]:
     for name in (FIRST_PASS, *recipe.systems, ORACLE):
         config = recipe.systems.get(name)
         settings = config and config.model_dump(exclude={"label"})
-        folders = map(space.folder, _parts(space, config)) if config else []
-        keys[name] = cache.key([settings, list(lists)], [*lists.values(), *folders])
+        parts = _parts(space, config) if config else []
+        # The last system's errors are analysed with the tagger, even if it reranks without it.
+        folders = map(space.folder, parts + [TAGGER] * bool(name == last and recipe.tagger))
+        keys[name] = cache.key([settings, list(lists), name == last], [*lists.values(), *folders])
         product = space.system_folder if name == last else None
         results[name] = cache.recall(_stage(name), keys[name], product)
     pending = [name for name, result in results.items() if result is None]
@@ -59,12 +54,17 @@ def system_stages(space: Workspace) -> dict[str, dict[str, Any]]:
         systems[last].save(space.system_folder)
 
     log.info("reranking")
-    rates = {"dev": _error_rates(pending, systems, dev.batches, lists["dev"])}
+    outcomes = {"dev": Outcome(systems, dev.batches, lists["dev"])}
     del train, dev
     if "test" in lists:
-        rates["test"] = _error_rates(pending, systems, read_lists(lists["test"]), lists["test"])
+        outcomes["test"] = Outcome(systems, read_lists(lists["test"]), lists["test"])
+    reported = outcomes.get("test", outcomes["dev"])
     for name in pending:
-        results[name] |= {part: rates[part][name] for part in rates}
+        results[name] |= {part: asdict(own.aligned(name).rate()) for part, own in outcomes.items()}
+        results[name]["details"] = reported.details(name)
+        if name == last:
+            tagger = space.model(TAGGER) if recipe.tagger else None
+            results[name]["close_look"] = reported.close_look(name, tagger)
         product = space.system_folder if name == last else None
         cache.remember(_stage(name), keys[name], results[name], product)
     return results
@@ -82,19 +82,3 @@ def _scorers(space: Workspace, config: SystemConfig) -> Scorers:
     models = {name: space.model(name) for name in _parts(space, config)}
     tagger = models.pop(TAGGER, None)
     return Scorers(models, tagger, None, choose_device(space.device))
-
-
-def _error_rates(
-    names: list[str], systems: Mapping[str, System], batches: Iterable[Batch], source: Source
-) -> dict[str, dict[str, Any]]:
-    references: list[str] = []
-    choices: dict[str, list[str]] = defaultdict(list)
-    for batch in batches:
-        truth = references_of(batch, source)
-        references += truth
-        choices[FIRST_PASS] += batch.first_choices()
-        choices[ORACLE] += oracle_choices(batch, truth)
-        for name, system in systems.items():
-            check_scores(recogniser_scores(system.weights), batch, source)
-            choices[name] += system.choose(batch)
-    return {name: asdict(error_rate(references, choices[name])) for name in names}

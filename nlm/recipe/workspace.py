@@ -9,6 +9,7 @@ from nlm.errors import NlmError
 from nlm.loading import Loader
 from nlm.recipe.config import TAGGER, Recipe
 from nlm.recipe.stages import StageCache
+from nlm.recipe.tracking import Tracker
 from nlm.storage import check_replaceable
 
 
@@ -16,6 +17,7 @@ class Workspace:
     def __init__(self, recipe: Recipe, data: Path, output: Path, device: str) -> None:
         self.recipe, self.data, self.output, self.device = recipe, data, output, device
         self.cache, self.loader = StageCache(output / "stages"), Loader(device)
+        self.tracker = Tracker(output / "logs", output.resolve().name, recipe.tracking)
         self.system_folder = output / "system"
         for name in self._inputs():
             if not os.access(self.path(name), os.R_OK):

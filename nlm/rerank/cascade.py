@@ -35,17 +35,19 @@ def survivors(totals: torch.Tensor, offsets: Array, keep: int) -> Array:
     return np.sort(best_first(totals, offsets)[position_in_row(offsets) < keep])
 
 
-def choose(stages: Sequence[Stage], scorers: Scorers, batch: Batch) -> Array:
-    """The winning row of each list, or -1 for an empty list."""
-    chosen, rows = np.full(len(batch), -1), np.arange(len(batch.hypotheses))
+def rank(stages: Sequence[Stage], scorers: Scorers, batch: Batch) -> Array:
+    """All rows, list by list, best first: those that lasted longest, by their last stage's total."""
+    order = np.arange(len(batch.hypotheses))
+    rows, places = order.copy(), order.copy()
     columns: dict[str, torch.Tensor] = {}
-    alive = batch
     for stage in stages:
-        columns |= {n: scorers.column(n, alive) for n in stage.weights if n not in columns}
-        kept = survivors(weigh(stage.weights, columns), alive.offsets, stage.keep)
-        rows = rows[kept]
+        columns |= {n: scorers.column(n, batch) for n in stage.weights if n not in columns}
+        ranked = best_first(weigh(stage.weights, columns), batch.offsets)
+        order[places] = rows[ranked]
         if stage is not stages[-1]:
-            alive, index = alive.select(kept), upload(kept, scorers.device)
+            leading = position_in_row(batch.offsets) < stage.keep
+            kept = np.sort(ranked[leading])
+            rows, places, batch = rows[kept], places[leading], batch.select(kept)
+            index = upload(kept, scorers.device)
             columns = {name: column[index] for name, column in columns.items()}
-    chosen[batch.depths > 0] = rows
-    return chosen
+    return order

@@ -56,6 +56,11 @@ class Templates:
         previous = np.where(pairs.prefix[:, None] < 0, _UNSEEN, values[pairs.prefix])
         return factored, own | _UNIGRAM << _VALUE_BITS, own[pairs.symbol] | previous << _VALUE_BITS
 
+    def describe(self, key: int) -> str:
+        previous, own = key >> _VALUE_BITS & _UNIGRAM, key & _UNIGRAM
+        values = [self.values.words[value] for value in (previous, own) if value < _UNSEEN]
+        return f"{self.factors[key >> 2 * _VALUE_BITS]}: {' '.join(values)}"
+
     def _factors(self, batch: Batch) -> tuple[Factored, list[Factor]]:
         factored = Factored.of(batch.tree(PLAIN), self.endings, self.tagger, causal=False)
         # A whole tag is too rare to learn from a few thousand lists; five categories are not.
@@ -71,6 +76,10 @@ class FeatureScore:
     ) -> None:
         self.templates, self.keys, self.weights = templates, keys, weights
         self._keys, self._weights = upload(keys, device), upload(weights, device)
+
+    def strongest(self, count: int) -> dict[str, float]:
+        rows = np.argsort(-np.abs(self.weights), kind="stable")[:count]
+        return {self.templates.describe(int(self.keys[i])): float(self.weights[i]) for i in rows}
 
     def __call__(self, batch: Batch) -> torch.Tensor:
         factored, *keys = self.templates.keys(batch)

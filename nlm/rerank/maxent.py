@@ -18,7 +18,7 @@ _DENSE_VARIANCE = 100.0  # Loose; it keeps weights finite where the lists can be
 
 
 class Lists:
-    """Which list each hypothesis is in, and which have the fewest word errors."""
+    """Which list each hypothesis is in, and which have the fewest errors."""
 
     def __init__(self, depths: Array, errors: Array, device: torch.device) -> None:
         self.offsets = offsets_of(depths[depths > 0])

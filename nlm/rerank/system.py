@@ -6,8 +6,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import NamedTuple, Self
 
+import numpy as np
+
+from nlm.arrays import Array
 from nlm.atomic import PathLike
 from nlm.device import choose_device
+from nlm.errors import NlmError
 from nlm.morphology.endings import Endings
 from nlm.nbest.batch import Batch
 from nlm.nbest.reading import BATCH_WORDS, read_lists
@@ -15,6 +19,7 @@ from nlm.nbest.transcripts import LAYOUTS, write_transcripts
 from nlm.nbest.writing import write_lists
 from nlm.rerank import cascade
 from nlm.rerank.cascade import Stage
+from nlm.rerank.explanation import Explanation, explain
 from nlm.rerank.features import FeatureScore, Templates
 from nlm.rerank.mismatch import warn_of_unknown_words
 from nlm.rerank.scorers import TOTAL, Scorers, check_scores, recogniser_scores
@@ -72,9 +77,26 @@ class System(Stored):
             warned = warned or warn_of_unknown_words(self.scorers.models, batch, lists)
             yield batch
 
+    def explain(self, lists: Source, id: str, *, against: int | None = None) -> Explanation:
+        """Why the winner of one list beat the hypothesis of rank `against`, counted from 1.
+
+        By default that is the recogniser's choice, or the runner-up if that is the winner.
+        """
+        batch = next((b for b in self._read(lists, batch_words=1) if id in b.ids), None)
+        if batch is None:
+            raise NlmError(f"no list has the id {id!r}", "check the id", lists)
+        order = self.rank(batch)
+        if len(order) < 2 or not 0 < (1 if against is None else against) <= len(order):
+            cause = f"list {id!r} has {len(order)} hypotheses"
+            raise NlmError(cause, "choose two that it has", lists)
+        rival = against - 1 if against else 0 if order[0] else order[1]
+        return explain(self.scorers, self.weights, batch.select(np.array([order[0], rival])))
+
+    def rank(self, batch: Batch, *, exact: bool = False) -> Array:
+        return cascade.rank(self.stages[-1:] if exact else self.stages, self.scorers, batch)
+
     def choose(self, batch: Batch, *, exact: bool = False) -> list[str]:
-        stages = self.stages[-1:] if exact else self.stages
-        return batch.texts(cascade.choose(stages, self.scorers, batch))
+        return batch.first_choices(self.rank(batch, exact=exact))
 
     def reorder(self, batch: Batch) -> Batch:
         """The lists best first, with every score and their weighted total."""

@@ -15,7 +15,8 @@ from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 from nlm.arrays import Array, position_in_row
 from nlm.device import choose_device
 from nlm.errors import NlmError
-from nlm.metrics.edit_distance import word_errors
+from nlm.metrics.error_weights import ErrorWeights
+from nlm.metrics.measures import Measure, Name
 from nlm.models.base import LanguageModel
 from nlm.morphology.factors import FACTORS, tagger_for
 from nlm.morphology.tagger import Tagger
@@ -45,6 +46,9 @@ class RerankerSettings(Settings):
     """The Gaussian priors to choose among."""
     max_depth: PositiveInt = 300
     """No more hypotheses of a list than this ever pass the cascade's first stage."""
+    measure: Name = "wer"
+    """What makes a hypothesis the best of its list."""
+    error_weights: ErrorWeights = ErrorWeights()
 
     @field_validator("features")
     @classmethod
@@ -73,9 +77,10 @@ class Transcribed:
 class _Table:
     """The scores and errors of some lists, with each score computed once."""
 
-    def __init__(self, batches: Sequence[Batch], scorers: Scorers) -> None:
+    def __init__(self, batches: Sequence[Batch], scorers: Scorers, measure: Measure) -> None:
         self.batches, self._scorers = [b for b in batches if len(b.hypotheses)], scorers
-        errors = [word_errors(b, [r or "" for r in b.references]) for b in self.batches]
+        self._measure = measure
+        errors = list(map(measure.of_batch, self.batches))
         depths = np.concatenate([batch.depths for batch in self.batches])
         self.lists = maxent.Lists(depths, np.concatenate(errors), scorers.device)
         self.columns: dict[str, torch.Tensor] = {}
@@ -96,7 +101,11 @@ class _Table:
         """The table of each list's best hypotheses."""
         totals = weigh(weights, self.columns).split([len(b.hypotheses) for b in self.batches])
         pairs = zip(self.batches, totals, strict=True)
-        return _Table([b.select(survivors(t, b.offsets, keep)) for b, t in pairs], self._scorers)
+        return _Table(
+            [b.select(survivors(t, b.offsets, keep)) for b, t in pairs],
+            self._scorers,
+            self._measure,
+        )
 
     def ranks(self, weights: Mapping[str, float]) -> Array:
         """Each hypothesis's place in its list under these weights, from 0."""
@@ -144,12 +153,13 @@ def fit_system(
         for batch in lists.batches:
             check_scores(recogniser, batch, lists.source)
 
-    table = _Table(dev.batches, scorers)
+    measure = Measure(settings.measure, scorers.tagger, settings.error_weights)
+    table = _Table(dev.batches, scorers, measure)
     first = table.tune(scorers.tiers(recogniser)[0])
     table = table.best(first, settings.max_depth)
     if train and factors:
         names = [name for tier in scorers.tiers(recogniser) for name in tier]
-        short = _Table(train.top(settings.train_depth).batches, scorers)
+        short = _Table(train.top(settings.train_depth).batches, scorers, measure)
         templates = Templates.collect(factors, scorers.tagger, short.batches)
         score = _fit_features(templates, short, table, names, settings.variances)
         scorers = replace(scorers, features=score)

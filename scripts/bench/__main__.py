@@ -10,7 +10,7 @@ from bench import networks, ngrams, reranking, tagging
 from bench.measure import Row, Timing
 from bench.setting import Setting
 from nlm.cli.main import keep_freed_memory
-from nlm.recipe.results import markdown_table
+from nlm.tables import markdown_table
 
 ROOT = Path(__file__).parents[2]
 GROUPS = {

@@ -76,7 +76,7 @@ def train(setting: Setting) -> Iterator[Row]:
     settings = setting.model("lstm").settings.model_dump() | {"epochs": 1, "dropout": 0.1}
     fits: list[Timing] = []
 
-    def timed_fit(*arguments: Any, fit: Any = training.fit) -> float:
+    def timed_fit(*arguments: Any, fit: Any = training.fit) -> Any:
         fits.append(call(lambda: fit(*arguments))())
         return fits[0].answer
 

@@ -66,7 +66,7 @@ def errors(setting: Setting) -> Iterator[Row]:
         ]
 
     def ours() -> Any:
-        return np.concatenate([word_errors(batch, batch.references) for batch in batches])
+        return np.concatenate([word_errors(batch, batch.references)[0] for batch in batches])
 
     def peer() -> Any:
         return [Levenshtein.distance(ref, text.split()) for ref, texts in records for text in texts]

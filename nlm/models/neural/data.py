@@ -26,6 +26,9 @@ class Minibatches:
         nodes, self._offsets = units.tree.paths()
         self._symbols, self._inputs = units.tree.symbol[nodes], units.inputs
         self._lengths = np.diff(self._offsets) - 1
+        last = units.last
+        self.events = len(units.tree if last is None else last) - units.tree.roots
+        """Words and sentence ends."""
         self._random = None if seed is None else np.random.default_rng(seed)
         self._cuts = [0]
         for end, length in enumerate(np.sort(self._lengths).tolist()):

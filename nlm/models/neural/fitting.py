@@ -1,4 +1,4 @@
-"""The Lightning side of training: the step, the schedule, early stopping and progress."""
+"""The Lightning side of training: the step, the schedule, early stopping and resuming."""
 
 import logging
 import math
@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import lightning
@@ -13,27 +14,29 @@ import numpy as np
 import torch
 from lightning.pytorch.callbacks import EarlyStopping
 from lightning.pytorch.plugins.environments import LightningEnvironment
-from rich.console import Console
-from rich.progress import Progress
 
 from nlm.errors import NlmError
 from nlm.models.neural.data import Minibatch, Minibatches
+from nlm.models.neural.monitor import Epoch, Monitor, Observer
 from nlm.models.neural.network import Network
 from nlm.models.neural.settings import NeuralSettings
-
-log = logging.getLogger(__name__)
 
 _WARM_UP = 0.03
 _PRECISIONS = {"float32": "32-true", "bfloat16": "bf16-mixed", "float16": "16-mixed"}
 
 
 class Task(lightning.LightningModule):
-    def __init__(self, network: Network, settings: NeuralSettings, steps: int, events: int) -> None:
-        """`events` is the number of words and sentence ends in the dev text."""
+    def __init__(
+        self, network: Network, settings: NeuralSettings, steps: int, events: int, dev_events: int
+    ) -> None:
+        """Events are words and sentence ends, by which losses are divided even with pieces."""
         super().__init__()
-        self.network, self._settings, self._steps, self._events = network, settings, steps, events
+        self.network, self._settings, self._steps = network, settings, steps
+        self._events, self._dev_events = events, dev_events
+        self._losses: list[torch.Tensor] = []
         self._dev_losses: list[torch.Tensor] = []
-        self.perplexity = self.best_perplexity = math.inf
+        self._start = 0.0
+        self.history: list[Epoch] = []
         self.best: dict[str, torch.Tensor] = {}
 
     def losses(self, batch: Minibatch) -> torch.Tensor:
@@ -41,19 +44,37 @@ class Task(lightning.LightningModule):
         source = np.arange(len(batch.targets))
         return -softmax(states, source, softmax.plan(batch.targets), self.network.units)
 
+    def on_train_epoch_start(self) -> None:
+        self._start = time.perf_counter()
+
     def training_step(self, batch: Minibatch) -> torch.Tensor:
-        return self.losses(batch).mean()
+        losses = self.losses(batch)
+        self._losses.append(losses.detach().sum())
+        return losses.mean()
 
     def validation_step(self, batch: Minibatch) -> None:
         self._dev_losses.append(self.losses(batch).double().sum())
 
     def on_validation_epoch_end(self) -> None:
-        self.perplexity = (torch.stack(self._dev_losses).sum() / self._events).exp().item()
-        self._dev_losses.clear()
-        self.log("dev_perplexity", self.perplexity)
-        if self.perplexity < self.best_perplexity:
-            self.best_perplexity = self.perplexity
+        perplexity = (torch.stack(self._dev_losses).sum() / self._dev_events).exp().item()
+        self.log("dev_perplexity", perplexity)
+        if perplexity < min((epoch["dev_perplexity"] for epoch in self.history), default=math.inf):
             self.best = {name: value.clone() for name, value in self.network.state_dict().items()}
+        self.history.append(
+            {
+                "epoch": len(self.history) + 1,
+                "loss": torch.stack(self._losses).sum().item() / self._events,
+                "dev_perplexity": perplexity,
+                "words_per_second": self._events / (time.perf_counter() - self._start),
+            }
+        )
+        self._losses, self._dev_losses = [], []
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint |= {"history": self.history, "best": self.best}
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.history, self.best = checkpoint["history"], checkpoint["best"]
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         # Gradients explode in the body; a norm over the embeddings would only cost time.
@@ -80,26 +101,6 @@ class Task(lightning.LightningModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
 
-class _Report(lightning.Callback):
-    """A bar on a terminal and a line for each epoch, all on standard error."""
-
-    def __init__(self, progress: Progress, name: str, steps: int, words: int) -> None:
-        self._progress, self._name, self._words = progress, name, words
-        self._bar = progress.add_task(name, total=steps)
-        self._start = 0.0
-
-    def on_train_epoch_start(self, *_: Any) -> None:
-        self._start = time.perf_counter()
-
-    def on_train_batch_end(self, *_: Any) -> None:
-        self._progress.advance(self._bar)
-
-    def on_train_epoch_end(self, trainer: lightning.Trainer, task: Any) -> None:
-        speed = self._words / (time.perf_counter() - self._start)
-        message = "%s epoch %d: dev perplexity %.1f, %.0f words/s"
-        log.info(message, self._name, trainer.current_epoch + 1, task.perplexity, speed)
-
-
 def choose_precision(name: str, device: torch.device) -> str:
     """Mixed precision only where the hardware has it: emulated, it is slower than float32."""
     if name != "auto":
@@ -115,38 +116,48 @@ def fit(
     settings: NeuralSettings,
     train: Minibatches,
     dev: Minibatches,
-    train_words: int,
-    dev_events: int,
-) -> float:
-    """Train in place, leave the weights of the best epoch, and return its dev perplexity."""
+    observe: Observer | None,
+    checkpoint: Path | None,
+) -> list[Epoch]:
+    """Train in place, and leave the weights of the epoch with the best dev perplexity."""
     device, steps = network.units.device, settings.epochs * len(train)
-    task = Task(network.train(), settings, steps, dev_events).to(device)
-    console = Console(stderr=True)
-    with (
-        _quiet(),
-        Progress(console=console, transient=True, disable=not console.is_terminal) as bar,
-    ):
+    task = Task(network.train(), settings, steps, train.events, dev.events).to(device)
+    callbacks: list[lightning.Callback] = [
+        EarlyStopping("dev_perplexity", patience=settings.patience)
+    ]
+    if checkpoint:
+        callbacks.append(_Checkpoint(checkpoint))
+    with _quiet(), Monitor(settings.arch, steps, observe) as monitor:
         lightning.Trainer(
             accelerator=device.type,
             devices=[device.index] if device.type == "cuda" else 1,
             plugins=[LightningEnvironment()],  # One process, even inside a SLURM allocation.
             precision=_PRECISIONS[choose_precision(settings.precision, device)],  # type: ignore[arg-type]
             max_epochs=settings.epochs,
-            callbacks=[
-                _Report(bar, settings.arch, steps, train_words),
-                EarlyStopping("dev_perplexity", patience=settings.patience),
-            ],
+            callbacks=[*callbacks, monitor],
             num_sanity_val_steps=0,
             logger=False,
-            enable_checkpointing=False,
+            enable_checkpointing=bool(checkpoint),
             enable_progress_bar=False,
             enable_model_summary=False,
-        ).fit(task, train, dev)
+        ).fit(
+            task, train, dev, ckpt_path=checkpoint if checkpoint and checkpoint.exists() else None
+        )
     if not task.best:
         raise NlmError("training diverged", "lower the learning rate")
     network.to(device).eval().load_state_dict(task.best)
     network.zero_grad()
-    return task.best_perplexity
+    return task.history
+
+
+class _Checkpoint(lightning.pytorch.callbacks.Checkpoint):
+    """Saves under one fixed name after each epoch; Lightning runs its kind after the others."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def on_train_epoch_end(self, trainer: lightning.Trainer, task: Any) -> None:
+        trainer.save_checkpoint(self._path, weights_only=False)
 
 
 @contextmanager

@@ -1,16 +1,19 @@
 """From text to a trained neural model."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
+from nlm.atomic import PathLike
 from nlm.device import choose_device
 from nlm.models.base import Provenance
 from nlm.models.neural.data import Minibatches
 from nlm.models.neural.fitting import fit
 from nlm.models.neural.inputs import Encoder
 from nlm.models.neural.model import NeuralModel
+from nlm.models.neural.monitor import Observer
 from nlm.models.neural.settings import NeuralSettings
 from nlm.models.neural.softmax import assign_classes
 from nlm.morphology.endings import Endings
@@ -34,9 +37,15 @@ def train_neural(
     *,
     tagger: Tagger | None = None,
     device: str = "auto",
+    observe: Observer | None = None,
+    checkpoint: PathLike | None = None,
     **settings: Any,
 ) -> NeuralModel:
-    """Train a feed-forward or recurrent model, stopping early on the dev text."""
+    """Train a feed-forward or recurrent model, stopping early on the dev text.
+
+    `observe` gets each epoch's figures. `checkpoint` is a file that is written after each epoch,
+    and from which the same call resumes.
+    """
     chosen = NeuralSettings.parse(settings)
     factors = chosen.factors or (FACTORS if tagger else SPELLING_FACTORS)
     chosen = chosen.model_copy(update={"factors": factors})
@@ -60,9 +69,9 @@ def train_neural(
     torch.manual_seed(chosen.seed)
     model = NeuralModel(chosen, encoder, classes, provenance, device)
     model.network.softmax.start_at_unigram(batches.unit_counts(len(encoder.units)))
-    dev_events = len(held_out.ids) + len(held_out)
-    words = len(sentences.ids)
-    model.dev_perplexity = fit(model.network, chosen, batches, dev_batches, words, dev_events)
+    resume = None if checkpoint is None else Path(checkpoint)
+    history = fit(model.network, chosen, batches, dev_batches, observe, resume)
+    model.dev_perplexity = float(np.nanmin([epoch["dev_perplexity"] for epoch in history]))
     return model
 
 

@@ -1,5 +1,7 @@
 # The files beside this one are synthetic: scripts/make_sample.py writes them from a small grammar.
 
+description: The sample is synthetic, so these figures show the steps and not what real speech gains.
+
 text: {dev: dev.txt.gz, test: test.txt.gz}
 lists: {train: train.jsonl.gz, dev: dev.jsonl.gz, test: test.jsonl.gz}
 tagger: {treebank: train.conllu.gz, test: test.conllu.gz}

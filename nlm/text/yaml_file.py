@@ -1,14 +1,15 @@
-"""Reading a recipe from YAML, with `key=value` overrides and errors that name the line."""
+"""Reading settings from YAML, with `key=value` overrides and errors that name the line."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import yaml
 
 from nlm.errors import NlmError, excerpt
-from nlm.recipe.config import Recipe
-from nlm.settings import SettingError
+from nlm.settings import SettingError, Settings
 from nlm.text.files import Source, TextStream
+
+S = TypeVar("S", bound=Settings)
 
 
 class _Loader(yaml.SafeLoader):
@@ -25,16 +26,16 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-def read_recipe(source: Source, overrides: Sequence[str] = ()) -> Recipe:
+def read_settings(kind: type[S], source: Source, overrides: Sequence[str] = ()) -> S:
     stream = TextStream(source)
     text = stream.text(1 << 20).replace("\xa0", " ")
     values = _parse(text, stream.file)
     if not isinstance(values, dict):
-        raise stream.error(1, "a recipe is a mapping of settings", "start from configs/czech.yaml")
+        raise stream.error(1, "there are no settings here", "write them as `key: value` lines")
     for override in overrides:
         values = _overridden(values, override)
     try:
-        return Recipe.parse(values)
+        return kind.parse(values)
     except SettingError as error:
         dotted = ".".join(map(str, error.keys)) + "."
         for override in overrides:
