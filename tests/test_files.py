@@ -26,6 +26,7 @@ SAVED = {
     "blank lines": lambda text: ("\n" + text.replace("\n", "\n\n")).encode(),
     "no-break spaces": lambda text: text.replace(CZECH, CZECH.replace(" ", "\xa0")).encode(),
     "decomposed": lambda text: unicodedata.normalize("NFD", text).encode(),
+    "coloured": lambda text: text.replace(WORD, f"\x1b[32m{WORD}\x1b[0m").encode(),
     "gzip": lambda text: gzip.compress(text.encode()),
     "xz": lambda text: lzma.compress(text.encode()),
     "bzip2": lambda text: bz2.compress(text.encode()),

@@ -75,6 +75,12 @@ def test_the_fast_json_path_equals_the_library(hypotheses, escape, separators, o
     }
 
 
+def test_scores_in_quotes_are_scores(write):
+    rows = [{"text": "a", "am": "-1.5", "speaker": "x"}, {"text": "b", "am": -2, "speaker": "7"}]
+    ((_, _, found),) = records(write("lists", json.dumps({"id": "u", "hyps": rows})))
+    assert found == [("a", {"am": -1.5}), ("b", {"am": -2})]
+
+
 def test_json_that_the_fast_path_leaves_alone(write):
     rows = [
         {"text": "a", "am": -1},

@@ -20,7 +20,7 @@ from nlm.rerank.system import System
 from nlm.text.files import Source
 
 FIRST_PASS, ORACLE = "first pass", "oracle"
-_FEATURES = 30
+_FEATURES = 20
 
 
 class Outcome:

@@ -59,7 +59,7 @@ class Templates:
     def describe(self, key: int) -> str:
         previous, own = key >> _VALUE_BITS & _UNIGRAM, key & _UNIGRAM
         values = [self.values.words[value] for value in (previous, own) if value < _UNSEEN]
-        return f"{self.factors[key >> 2 * _VALUE_BITS]}: {' '.join(values)}"
+        return f"{self.factors[key >> 2 * _VALUE_BITS]}: {' → '.join(values)}"
 
     def _factors(self, batch: Batch) -> tuple[Factored, list[Factor]]:
         factored = Factored.of(batch.tree(PLAIN), self.endings, self.tagger, causal=False)

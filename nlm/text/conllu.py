@@ -8,7 +8,7 @@ from nlm.errors import excerpt
 from nlm.text.files import TextStream
 
 _FIRST_TOKEN = re.compile(rb"(?:[ \t]*(?:#.*)?\n)*+\d+(?:-\d+)?(?:\t[^\t\n]*){9}")
-_ID = re.compile(r"(\d{1,9})(?:([-.])(\d{1,9}))?")
+_ID = re.compile(r"(\d{1,9})(?:([-.])([1-9]\d{0,8}))?")
 
 
 class Token(NamedTuple):
@@ -31,9 +31,9 @@ def read_conllu(stream: TextStream) -> Iterator[list[Token]]:
         line = line.strip()
         if not line or line.startswith("#"):
             continue
-        fields = line.split("\t")
+        fields = [field.strip() for field in line.split("\t")]
         match = _ID.fullmatch(fields[0])
-        if len(fields) != 10 or not match:
+        if len(fields) != 10 or not match or not fields[1]:
             cause = f"{excerpt(line)} is not a CoNLL-U token"
             raise stream.error(number, cause, "a token has ten tab-separated columns, id first")
         index = int(match[1])

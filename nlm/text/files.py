@@ -7,6 +7,7 @@ import io
 import itertools
 import logging
 import lzma
+import re
 import sys
 import unicodedata
 import zlib
@@ -30,6 +31,7 @@ _COMPRESSORS: dict[bytes, Any] = {
     b"\xfd7zXZ\x00": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
+_COLOUR_CODE = re.compile(rb"\x1b\[[\d;]*m")  # In text that was captured from a terminal.
 NAME_ENCODING = "name the encoding with --encoding, such as cp1250 or iso-8859-2"
 
 
@@ -101,6 +103,8 @@ class TextStream:
         for block in self._whole_lines(self._narrow(prefetch(self._read_bytes()))):
             if b"\r" in block:
                 block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            if b"\x1b" in block:
+                block = _COLOUR_CODE.sub(b"", block)
             if b"\0" in block:
                 line = self._line + block.count(b"\n", 0, block.index(b"\0"))
                 raise self.error(line, "this is binary data, not text", "export it as text")

@@ -1,5 +1,6 @@
 """nlm's own format: JSON Lines, an utterance to a line."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 from typing import IO, Any
@@ -71,7 +72,7 @@ def _hypotheses(record: Any, stream: TextStream, line: int) -> tuple[list[str], 
         except KeyError:
             values = [hypothesis.get(key, "") for hypothesis in hypotheses]
         kinds = set(map(type, values))
-        if kinds <= _NUMBERS:
+        if kinds <= _NUMBERS or all(re.fullmatch(common.NUMBER, str(value)) for value in values):
             scores[key] = _floats(values)
         elif kinds & {int, float}:
             rank = next(i for i, value in enumerate(values, 1) if type(value) not in _NUMBERS)
