@@ -98,6 +98,10 @@ def test_an_undecidable_code_page_is_asked_for(write, text, encoding):
     assert read_text(nlm.TextFile(path, encoding)).lines() == ["ano", text]
 
 
+def test_a_named_code_page_does_not_garble_a_utf8_file(write):
+    assert read_text(nlm.TextFile(write("new", CZECH), "cp1250")).lines() == [CZECH]
+
+
 def test_damaged_utf8_is_not_taken_for_a_code_page(write):
     with pytest.raises(nlm.NlmError, match=":3: byte 0xe1"):
         read_text(write("mixed", f"{CZECH}\n{CZECH}\n".encode() + b"m\xe1\n"))

@@ -87,6 +87,14 @@ def test_a_fault_is_told_before_any_training(cli, write, tmp_path, old, new, mes
     assert not (tmp_path / "out").exists()
 
 
+def test_lists_in_another_format_with_their_own_references(write, tmp_path):
+    nlm.convert(SAMPLE / "dev.jsonl.gz", tmp_path / "kaldi", to="kaldi")
+    references = (tmp_path / "kaldi/ref.text").rename(tmp_path / "references")
+    lists = f"lists.dev={{path: {tmp_path}/kaldi, references: {references}, depth: 1}}"
+    results = nlm.run(write("recipe", RECIPE), tmp_path / "out", data=SAMPLE, overrides=[lists])
+    assert {row["dev"]["wer"] for row in results.systems} == {nlm.wer(SAMPLE / "dev.jsonl.gz").wer}
+
+
 def test_a_mistyped_override(cli, write):
     error = cli("run", write("recipe.yaml", RECIPE), "models.big.oder=2").error
     assert "argument models.big.oder=2" in error

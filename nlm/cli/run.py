@@ -28,7 +28,7 @@ def run(
     json: Json = False,
 ) -> None:
     """Train and evaluate a recipe, reusing its finished stages."""
-    flags = {"seed": seed, "tracking.wandb": wandb}
+    flags = {"seed": seed, "encoding": encoding, "tracking.wandb": wandb}
     changes = [*(overrides or ()), *(f"{k}={v}" for k, v in flags.items() if v is not None)]
     file = nlm.TextFile(config, encoding)
     results = nlm.run(file, output, data=data, overrides=changes, device=device)

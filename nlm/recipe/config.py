@@ -36,10 +36,35 @@ class HeldOutText(Settings):
     test: str | None = None
 
 
+class ListConfig(Settings):
+    """The fields of `ListFile`; a bare path will do for it."""
+
+    path: str
+    format: str | None = None
+    references: str | None = None
+    words: str | None = None
+    depth: int | None = Field(None, ge=1)
+    acoustic_scale: float | None = None
+    ignore: tuple[str, ...] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_path(cls, value: Any) -> Any:
+        return {"path": value} if isinstance(value, str) else value
+
+    @property
+    def files(self) -> dict[str, str]:
+        return self.model_dump(include={"path", "references", "words"}, exclude_none=True)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.model_dump(exclude=set(self.files), exclude_none=True)
+
+
 class ListFiles(Settings):
-    train: str | None = None
-    dev: str
-    test: str | None = None
+    train: ListConfig | None = None
+    dev: ListConfig
+    test: ListConfig | None = None
 
 
 class TaggerConfig(Settings):
@@ -82,6 +107,8 @@ class Recipe(Settings):
     description: str = ""
     data: str = "."
     """The folder that paths start from; itself relative to the recipe's file."""
+    encoding: str | None = None
+    """Of the data files whose bytes do not tell it."""
     seed: int = Field(1, ge=0, lt=2**32)
     text: HeldOutText
     lists: ListFiles

@@ -37,7 +37,8 @@ class Plan(NamedTuple):
 
 def tagger_stage(space: Workspace, config: TaggerConfig) -> Result:
     files, tagset = space.paths(*config.treebank), config.tagset
-    plan = Plan(TAGGER, {"tagset": tagset}, files, lambda _: train_tagger(files, tagset=tagset))
+    sources = list(map(space.text, files))
+    plan = Plan(TAGGER, {"tagset": tagset}, files, lambda _: train_tagger(sources, tagset=tagset))
     return _run(space, TAGGER, plan, {"test": config.test}, evaluate_tagger)
 
 
@@ -58,13 +59,14 @@ def _plan(space: Workspace, name: str) -> Plan:
             config.kind,
             {"of": parts},
             [dev, *map(space.folder, parts)],
-            lambda _: train_mixture(list(map(space.model, parts)), dev),
+            lambda _: train_mixture(list(map(space.model, parts)), space.text(dev)),
         )
 
     text, settings = space.paths(*config.text), config.model_dump(exclude={"kind", "text"})
+    sources = list(map(space.text, text))
     if isinstance(config, NgramConfig):
         return Plan(
-            config.kind, settings, text, lambda _: train_ngram(text, device=device, **settings)
+            config.kind, settings, text, lambda _: train_ngram(sources, device=device, **settings)
         )
     if "seed" not in config.model_fields_set:
         settings["seed"] = recipe.seed
@@ -74,7 +76,9 @@ def _plan(space: Workspace, name: str) -> Plan:
 
         tagger = space.model(TAGGER) if recipe.tagger else None
         progress: dict[str, Any] = {"observe": job.log.log, "checkpoint": job.checkpoint}
-        return train_neural(text, dev, tagger=tagger, device=device, **progress, **settings)
+        return train_neural(
+            sources, space.text(dev), tagger=tagger, device=device, **progress, **settings
+        )
 
     inputs = [*text, dev, *[space.folder(TAGGER)] * bool(recipe.tagger)]
     return Plan(config.kind, settings, inputs, train)
@@ -85,7 +89,7 @@ def _run(
     name: str,
     plan: Plan,
     held_out: dict[str, str | None],
-    measure: Callable[[Any, Path], Any],
+    measure: Callable[[Any, Any], Any],
 ) -> Result:
     """Train and measure. The two are remembered apart, so that a new test text trains nothing."""
     cache, folder = space.cache, space.folder(name)
@@ -102,7 +106,8 @@ def _run(
         key = cache.key(list(paths), [folder, *paths.values()])
         if (measured := cache.recall(f"measure.{name}", key)) is None:
             measured = {
-                part: asdict(measure(space.model(name), path)) for part, path in paths.items()
+                part: asdict(measure(space.model(name), space.text(path)))
+                for part, path in paths.items()
             }
             cache.remember(f"measure.{name}", key, measured)
         if is_new:

@@ -17,13 +17,13 @@ log = logging.getLogger(__name__)
 class StageCache:
     """A stage is done if its key is unchanged and its model folder is the one that it wrote."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, encoding: str | None) -> None:
+        self._folder, self._encoding = folder, encoding
         self._contents: dict[Path, str] = {}
 
     def key(self, settings: Any, inputs: list[Path]) -> str:
         """A digest of the settings and of what the inputs hold, wherever they lie."""
-        text = json.dumps([settings, [self._content(path) for path in inputs]], sort_keys=True)
+        text = json.dumps([settings, self._encoding, *map(self._content, inputs)], sort_keys=True)
         return xxhash.xxh3_128_hexdigest(text.encode())
 
     def recall(self, name: str, key: str, product: Path | None = None) -> Any:

@@ -22,7 +22,10 @@ def system_stages(space: Workspace) -> dict[str, dict[str, Any]]:
     Systems that have to be trained share one reading of the lists, and so their models' scores.
     """
     recipe, cache = space.recipe, space.cache
-    lists = {part: space.path(file) for part, file in recipe.lists if file}
+    given = {part: config for part, config in recipe.lists if config}
+    lists = {part: space.lists(config) for part, config in given.items()}
+    options = {part: config.options for part, config in given.items()}
+    files = [space.path(name) for config in given.values() for name in config.files.values()]
     last = list(recipe.systems)[-1]
     keys, results = {}, {}
     for name in (FIRST_PASS, *recipe.systems, ORACLE):
@@ -31,7 +34,7 @@ def system_stages(space: Workspace) -> dict[str, dict[str, Any]]:
         parts = _parts(space, config) if config else []
         # The last system's errors are analysed with the tagger, even if it reranks without it.
         folders = map(space.folder, parts + [TAGGER] * bool(name == last and recipe.tagger))
-        keys[name] = cache.key([settings, list(lists), name == last], [*lists.values(), *folders])
+        keys[name] = cache.key([settings, options, name == last], [*files, *folders])
         product = space.system_folder if name == last else None
         results[name] = cache.recall(_stage(name), keys[name], product)
     pending = [name for name, result in results.items() if result is None]

@@ -7,16 +7,18 @@ from typing import Any
 
 from nlm.errors import NlmError
 from nlm.loading import Loader
-from nlm.recipe.config import TAGGER, Recipe
+from nlm.nbest.source import ListFile
+from nlm.recipe.config import TAGGER, ListConfig, Recipe
 from nlm.recipe.stages import StageCache
 from nlm.recipe.tracking import Tracker
 from nlm.storage import check_replaceable
+from nlm.text.files import TextFile
 
 
 class Workspace:
     def __init__(self, recipe: Recipe, data: Path, output: Path, device: str) -> None:
         self.recipe, self.data, self.output, self.device = recipe, data, output, device
-        self.cache, self.loader = StageCache(output / "stages"), Loader(device)
+        self.cache, self.loader = StageCache(output / "stages", recipe.encoding), Loader(device)
         self.tracker = Tracker(output / "logs", output.resolve().name, recipe.tracking)
         self.system_folder = output / "system"
         for name in self._inputs():
@@ -32,6 +34,13 @@ class Workspace:
     def paths(self, *names: str | None) -> list[Path]:
         return [self.path(name) for name in names if name]
 
+    def text(self, path: Path) -> TextFile:
+        return TextFile(path, self.recipe.encoding)
+
+    def lists(self, config: ListConfig) -> ListFile:
+        paths: dict[str, Any] = {key: self.path(name) for key, name in config.files.items()}
+        return ListFile(encoding=self.recipe.encoding, **paths, **config.options)
+
     def folder(self, model: str) -> Path:
         return self.output / "models" / model
 
@@ -40,7 +49,10 @@ class Workspace:
 
     def _inputs(self) -> Iterator[str]:
         recipe, tagger = self.recipe, self.recipe.tagger
-        names = [*recipe.text.model_dump().values(), *recipe.lists.model_dump().values()]
+        names = [
+            *recipe.text.model_dump().values(),
+        ]
+        names += [name for _, own in recipe.lists if own for name in own.files.values()]
         names += [*tagger.treebank, tagger.test] if tagger else []
         for model in recipe.models.values():
             names += [*getattr(model, "text", ()), getattr(model, "path", None)]

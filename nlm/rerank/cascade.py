@@ -36,7 +36,7 @@ def survivors(totals: torch.Tensor, offsets: Array, keep: int) -> Array:
 
 
 def rank(stages: Sequence[Stage], scorers: Scorers, batch: Batch) -> Array:
-    """All rows, list by list, best first: those that lasted longest, by their last stage's total."""
+    """All rows, list by list, best first: by the last stage reached, then by its total."""
     order = np.arange(len(batch.hypotheses))
     rows, places = order.copy(), order.copy()
     columns: dict[str, torch.Tensor] = {}

@@ -66,7 +66,7 @@ class TextStream:
     def __init__(self, source: Source) -> None:
         self.file = as_file(source)
         self._line = 1
-        self._encoding = self.file.encoding
+        self._settled: str | None = None
         blocks = self._read_blocks()
         first = next(blocks, (1, b""))
         self.head = first[1]
@@ -140,7 +140,7 @@ class TextStream:
         """Recode UTF-16 and UTF-32, whose lines cannot be cut at a newline byte."""
         first = next(chunks, b"")
         chunks = itertools.chain([first], chunks)
-        encoding = self._encoding = marked_encoding(first) or self._encoding
+        encoding = marked_encoding(first) or self.file.encoding
         try:
             wide = encoding and "\n".encode(encoding) not in (b"\n", codecs.BOM_UTF8 + b"\n")
         except LookupError:
@@ -148,7 +148,6 @@ class TextStream:
         if not encoding or not wide:
             yield from chunks
             return
-        self._encoding = "utf-8"
         try:
             yield from (text.encode() for text in codecs.iterdecode(chunks, encoding))
         except UnicodeError:
@@ -171,18 +170,24 @@ class TextStream:
             yield rest if rest.endswith((b"\n", b"\r")) else rest + b"\n"
 
     def _to_utf8(self, block: bytes) -> bytes:
+        """The first block beyond ASCII settles the encoding.
+
+        UTF-8 is tried even before a named code page, which may be meant for another of the
+        command's files and would garble this one without any error.
+        """
         if block.isascii():
             return block
-        encoding = self._encoding or "utf-8"
+        encoding = self._settled or "utf-8"
         try:
             text = block.decode(encoding)
         except UnicodeDecodeError as error:
-            if not self._encoding and (guess := legacy_encoding(block)):
-                log.warning("%s is not UTF-8; reading it as %s", self.file, guess)
-                self._encoding = guess
+            if not self._settled and (other := self.file.encoding or legacy_encoding(block)):
+                if not self.file.encoding:
+                    log.warning("%s is not UTF-8; reading it as %s", self.file, other)
+                self._settled = other
                 return self._to_utf8(block)
             line = self._line + block.count(b"\n", 0, error.start)
             cause = f"byte {block[error.start]:#04x} is not valid {encoding}"
             raise self.error(line, cause, NAME_ENCODING) from None
-        self._encoding = encoding
+        self._settled = encoding
         return block if encoding == "utf-8" else text.encode()
