@@ -1,11 +1,16 @@
-"""Overlapping one stage of a stream with the next."""
+"""Using a second core for work that lets go of the GIL."""
 
-from collections.abc import Iterator
-from concurrent.futures import Future
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from threading import Thread
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
+
+
+def in_parallel(work: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(work, items))
 
 
 def prefetch(items: Iterator[T]) -> Iterator[T]:

@@ -92,7 +92,7 @@ class Aligned:
             percent(kinds[CORRECT], words),
             percent(errors, kinds.total()),
             percent(sum(map(Levenshtein.distance, said, heard)), sum(map(len, said))),
-            percent(np.count_nonzero(self.errors), len(self.steps)),
+            percent(int(np.count_nonzero(self.errors)), len(self.steps)),
             len(self.steps),
         )
 

@@ -1,6 +1,6 @@
 """How much each kind of error matters to a user."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field, NonNegativeFloat
 
@@ -15,19 +15,19 @@ class ErrorWeights(Settings):
     """An error takes the first weight found for its word's part of speech, for `content` or
     `function`, or in `default`; otherwise 1. A wrong `ending` falls back on `substitution`."""
 
-    default: Weights = Field({})
-    content: Weights = Field({})
-    function: Weights = Field({})
-    noun: Weights = Field({})
-    adjective: Weights = Field({})
-    pronoun: Weights = Field({})
-    numeral: Weights = Field({})
-    verb: Weights = Field({})
-    adverb: Weights = Field({})
-    preposition: Weights = Field({})
-    conjunction: Weights = Field({})
-    particle: Weights = Field({})
-    interjection: Weights = Field({})
+    default: Weights = Field(default_factory=dict)
+    content: Weights = Field(default_factory=dict)
+    function: Weights = Field(default_factory=dict)
+    noun: Weights = Field(default_factory=dict)
+    adjective: Weights = Field(default_factory=dict)
+    pronoun: Weights = Field(default_factory=dict)
+    numeral: Weights = Field(default_factory=dict)
+    verb: Weights = Field(default_factory=dict)
+    adverb: Weights = Field(default_factory=dict)
+    preposition: Weights = Field(default_factory=dict)
+    conjunction: Weights = Field(default_factory=dict)
+    particle: Weights = Field(default_factory=dict)
+    interjection: Weights = Field(default_factory=dict)
 
     @property
     def needs_tagger(self) -> bool:
@@ -35,6 +35,6 @@ class ErrorWeights(Settings):
 
     def of(self, kind: str, word: Word) -> float:
         group = self.content if word.is_content else self.function
-        tables = (getattr(self, word.part, {}), group, self.default)
+        tables: list[dict[Any, float]] = [getattr(self, word.part, {}), group, self.default]
         kinds = (kind, "substitution") if kind == "ending" else (kind,)
         return next((table[k] for k in kinds for table in tables if k in table), 1.0)

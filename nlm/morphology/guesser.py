@@ -4,7 +4,6 @@ from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from heapq import nlargest
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -129,15 +128,16 @@ class Guesser:
 
     def _count_suffix(self, key: str) -> dict[int, float]:
         """The tags of the words with this suffix, smoothed by Witten-Bell with a shorter one."""
-        counts = Counter(self._tags[self._span(key)])
+        found = self._tags[self._span(key)]
+        counts = {found[0]: 1} if len(found) == 1 else Counter(found)  # A Counter is slow to make.
         prior = _SUFFIX_PRIOR * len(counts) if key else 0
-        total = counts.total() + prior
+        total = len(found) + prior
         tags = {t: p * prior / total for t, p in self._by_suffix(key[:-1]).items()} if key else {}
         for tag, count in counts.items():
             tags[tag] = tags.get(tag, 0.0) + count / total
         if len(tags) <= _KEPT_TAGS:
             return tags
-        return dict(nlargest(_KEPT_TAGS, tags.items(), key=itemgetter(1)))
+        return dict(sorted(tags.items(), key=itemgetter(1), reverse=True)[:_KEPT_TAGS])
 
     def _count_rules(self, key: str) -> dict[int, list[Rule]]:
         span = self._span(key)

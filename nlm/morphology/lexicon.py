@@ -53,15 +53,16 @@ class Lexicon:
         if form in (SPECIALS[BOS], SPECIALS[EOS]):
             return [SPECIALS.index(form)], [1.0]
         seen = self._tags.get(form, {})
-        weights: dict[int, float] = dict(seen)
-        if sum(seen.values()) < _WELL_KNOWN:
-            count = _GUESS_COUNT if seen else _UNSEEN_COUNT
-            for tag, p in self._guesser.tags(form).items():
-                weights[tag] = weights.get(tag, 0) + count * p
+        guessed = self._guesser.tags(form) if sum(seen.values()) < _WELL_KNOWN else {}
+        weights = guessed
+        if seen:
+            weights = dict(seen)
+            for tag, p in guessed.items():
+                weights[tag] = seen.get(tag, 0) + _GUESS_COUNT * p
         tags = sorted(weights, key=weights.__getitem__, reverse=True)[:_MOST_TAGS]
-        least = _LEAST_SHARE * weights[tags[0]]
+        least, scale = _LEAST_SHARE * weights[tags[0]], 1 if seen else _UNSEEN_COUNT
         tags = [tag for tag in tags if weights[tag] >= least or tag in seen]
-        return tags, [weights[tag] for tag in tags]
+        return tags, [scale * weights[tag] for tag in tags]
 
     def _find_lemma(self, form: str, tag: int) -> str:
         return self._lemmas.get((form, tag)) or self._guesser.lemma(form, tag)

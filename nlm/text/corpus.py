@@ -12,9 +12,10 @@ from nlm.text.files import Sources, TextStream, as_files
 from nlm.text.sentences import Sentences
 
 MAX_SENTENCE_WORDS = 100_000
+_WHOLE_TEXT_BLOCK = 64 << 20  # Each block has its distinct words cleaned, so fewer is faster.
 
 
-def stream_text(sources: Sources) -> Iterator[Sentences]:
+def stream_text(sources: Sources, least_bytes: int = 0) -> Iterator[Sentences]:
     """Blocks of sentences from plain or factored text or CoNLL-U, blank lines included."""
     for file in as_files(sources):
         stream = TextStream(file)
@@ -24,7 +25,7 @@ def stream_text(sources: Sources) -> Iterator[Sentences]:
                 yield Sentences.from_lines(some)
             continue
         factored = is_factored(stream)
-        for number, block in stream.blocks():
+        for number, block in stream.blocks(least_bytes):
             sentences = Sentences.from_bytes(block)
             for row in np.flatnonzero(sentences.lengths > MAX_SENTENCE_WORDS)[:1].tolist():
                 cause = f"the line has more than {MAX_SENTENCE_WORDS:,} words"
@@ -34,7 +35,7 @@ def stream_text(sources: Sources) -> Iterator[Sentences]:
 
 def read_text(sources: Sources) -> Sentences:
     """All sentences of the files, without the blank lines."""
-    return nonempty(Sentences.concatenate(list(stream_text(sources))), sources)
+    return nonempty(Sentences.concatenate(list(stream_text(sources, _WHOLE_TEXT_BLOCK))), sources)
 
 
 def nonempty(sentences: Sentences, sources: Sources) -> Sentences:

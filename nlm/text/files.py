@@ -72,9 +72,13 @@ class TextStream:
         self.head = first[1]
         self._blocks = itertools.chain([first], blocks)
 
-    def blocks(self) -> Iterator[tuple[int, bytes]]:
+    def blocks(self, least_bytes: int = 0) -> Iterator[tuple[int, bytes]]:
         """Runs of whole lines, each with the number of its first line."""
-        return self._blocks
+        for number, block in self._blocks:
+            joined = [block]
+            while sum(map(len, joined)) < least_bytes and (more := next(self._blocks, None)):
+                joined.append(more[1])
+            yield number, b"".join(joined)
 
     def byte_lines(self) -> Iterator[tuple[int, bytes]]:
         for number, block in self._blocks:

@@ -12,7 +12,7 @@ def tokenize(data: bytes) -> tuple[list[str], Array, Array]:
     buffer = np.frombuffer(data, np.uint8)
     ids = np.empty(len(data) // 2, np.int32)
     offsets = np.zeros(count_byte(data, NEWLINE) + 1, np.int64)
-    capacity = len(data) // 256 + 8
+    capacity = len(data) // 100 + 8
     while True:  # A small table stays in the cache, so start small and grow on overflow.
         table = new_word_table(capacity)
         if (count := _tokenize(buffer, table, ids, offsets)) >= 0:
@@ -38,8 +38,8 @@ def new_word_table(capacity: int) -> Array:
 def scan_word(data: Array, start: int) -> tuple[int, int]:
     """Where the word at `start` ends, and its FNV-1a hash. Control codes count as spaces."""
     end, code = start, 0x811C9DC5
-    while data[end] > SPACE:
-        code = (code ^ data[end]) * 0x01000193
+    while data[np.uint64(end)] > SPACE:  # Unsigned, to spare the test for wrapping.
+        code = (code ^ data[np.uint64(end)]) * 0x01000193
         end += 1
     return end, (code ^ (code >> 29)) & 0x7FFFFFFF
 
@@ -52,7 +52,7 @@ def find_slot(table: Array, text: Array, data: Array, start: int, end: int, code
     while table[slot, 1]:
         if table[slot, 3] == code and table[slot, 1] == length:
             known, same = table[slot, 0], 0
-            while same < length and text[known + same] == data[start + same]:
+            while same < length and text[np.uint64(known + same)] == data[np.uint64(start + same)]:
                 same += 1
             if same == length:
                 break

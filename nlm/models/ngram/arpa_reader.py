@@ -13,13 +13,14 @@ from nlm.models.ngram import arpa_lines
 from nlm.models.ngram.indexing import Listing, index_ngrams
 from nlm.models.ngram.table import Order
 from nlm.text.files import Source, TextStream
-from nlm.text.tokenizer import index_words
+from nlm.text.tokenizer import NEWLINE, count_byte, index_words
 from nlm.text.vocabulary import SPECIALS, UNK, Vocabulary
-from nlm.threads import prefetch
+from nlm.threads import in_parallel, prefetch
 
 log = logging.getLogger(__name__)
 
 _LONGEST = 32
+_BLOCK_BYTES = 16 << 20  # Large enough that starting two threads on it costs nothing.
 _UNLISTED_LOG10 = -100.0  # KenLM's value for <unk> in a file that has none.
 _COUNT = re.compile(rb"ngram\s+(\d{1,2})\s*=\s*(\d{1,15})")
 _FIELD = re.compile(rb"[^\x00- ]+")
@@ -54,7 +55,7 @@ def read_arpa(source: Source) -> tuple[Vocabulary, list[Order]]:
 
 def _pieces(stream: TextStream) -> Iterator[tuple[int, bytes, bytes]]:
     """Lines that begin with a backslash, and the runs of lines between them."""
-    for line, block in stream.blocks():
+    for line, block in stream.blocks(_BLOCK_BYTES):
         done = at = 0
         while (at := block.find(b"\\", at)) >= 0:
             start, at = block.rfind(b"\n", 0, at) + 1, block.index(b"\n", at) + 1
@@ -93,6 +94,17 @@ class _Reader:
             if self._in_data:
                 self._declared.update((int(n), int(count)) for n, count in _COUNT.findall(body))
             return
+        cut = body.rfind(b"\n", 0, len(body) // 2) + 1
+        halves = [(line, body[:cut]), (line + count_byte(body[:cut], NEWLINE), body[cut:])]
+        listings = in_parallel(lambda half: self._parse(*half), halves)
+        if len(self._sections) == 1:
+            words = [fields[1] for fields in map(_FIELD.findall, body.split(b"\n")) if fields]
+            numbers = len(self._words) + np.arange(len(words))[:, None]
+            listings = [Listing(numbers, np.concatenate([listing.values for listing in listings]))]
+            self._words += words
+        self._sections[-1] += listings
+
+    def _parse(self, line: int, body: bytes) -> Listing:
         order, data = len(self._sections), np.frombuffer(body, np.uint8)
         room = len(body) // (2 * order + 2) + 1
         ngrams, values = np.empty((room, order), np.int32), np.empty((room, 2), np.float32)
@@ -101,10 +113,7 @@ class _Reader:
             text = body[body.rfind(b"\n", 0, at) + 1 : body.index(b"\n", at)]
             cause = f"{excerpt(text)} {_FAULTS[fault]}"
             raise self._stream.error(line + body.count(b"\n", 0, at), cause, _AGAIN)
-        if order == 1:
-            ngrams[:rows, 0] = len(self._words) + np.arange(rows)
-            self._words += [f[1] for f in map(_FIELD.findall, body.split(b"\n")) if f]
-        self._sections[-1].append(Listing(ngrams[:rows].copy(), values[:rows].copy()))
+        return Listing(ngrams[:rows].copy(), values[:rows].copy())
 
     def finish(self, line: int) -> tuple[Vocabulary, list[Order]]:
         for order, declared in {1: 0, **self._declared}.items():

@@ -1,7 +1,6 @@
 """Writing ARPA files."""
 
 import re
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -10,6 +9,7 @@ from nlm.arrays import Array, kernel, offsets_of
 from nlm.atomic import PathLike, output_file
 from nlm.models.ngram.table import Order
 from nlm.text.vocabulary import Vocabulary
+from nlm.threads import in_parallel
 
 _LINES = 1 << 16
 _DECIMALS = 7
@@ -38,14 +38,14 @@ def write_arpa(
         ngrams = np.stack([keys, *reversed(words)], axis=1)
         return _format(ngrams, order.log_prob[rows], order.backoff[rows], letters, offsets)
 
-    with output_file(path) as output, ThreadPoolExecutor(2) as pool:
+    with output_file(path) as output:
         header = "".join(f"ngram {n}={count}\n" for n, count in enumerate(counts, 1))
         output.write(f"\\data\\\n{header}".encode())
         for n, order in enumerate(orders, 1):
             output.write(f"\n\\{n}-grams:\n".encode())
             starts = range(0, len(order.keys), _LINES)
             for first in range(0, len(starts), 8):  # A few blocks at a time bounds the memory.
-                for block in pool.map(partial(lines, n), starts[first : first + 8]):
+                for block in in_parallel(partial(lines, n), starts[first : first + 8]):
                     output.write(block.data)
         output.write(b"\n\\end\\\n")
 

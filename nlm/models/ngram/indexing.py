@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlm.arrays import Array, find_sorted
+from nlm.arrays import Array, lean_kernel, offsets_of
 from nlm.models.ngram.table import Order
+from nlm.threads import in_parallel
 
 
 class Listing(NamedTuple):
@@ -25,12 +26,12 @@ def index_ngrams(listings: list[Listing], size: int, empty_top: bool = False) ->
     for n in range(1, len(listings)):
         # The first n + 1 words of this and every longer n-gram, as keys.
         wanted = [rows[m] * size + listings[m].ngrams[:, n] for m in range(n, len(listings))]
-        keys = _distinct(wanted[0])
-        found = [_find(keys, queries) for queries in wanted]
+        keys, contexts = _distinct(wanted[0]), len(orders[-1].keys)
+        found = _find(keys, wanted, size, contexts)
         missing = [queries[index < 0] for queries, index in zip(wanted, found, strict=True)]
         if any(map(len, missing)):
             keys = _distinct(np.concatenate([keys, *missing]))
-            found = [_find(keys, queries) for queries in wanted]
+            found = _find(keys, wanted, size, contexts)
         rows[n:] = found
         orders.append(_order(keys, rows[n], listings[n].values))
     nothing = np.empty(0, np.float32)
@@ -40,25 +41,38 @@ def index_ngrams(listings: list[Listing], size: int, empty_top: bool = False) ->
 
 
 def _order(keys: Array, rows: Array, values: Array) -> Order:
-    log_prob, backoff = np.full(len(keys), np.nan, np.float32), np.zeros(len(keys), np.float32)
-    log_prob[rows], backoff[rows] = values.T
-    return Order(keys, log_prob, backoff)
-
-
-def _is_sorted(keys: Array) -> bool:
-    return bool((keys[1:] >= keys[:-1]).all())
+    placed = np.full(len(keys), np.nan, np.complex64)  # Both values in one random write.
+    placed[rows] = values.view(np.complex64)[:, 0]
+    return Order(keys, placed.real.copy(), placed.imag.copy())
 
 
 def _distinct(keys: Array) -> Array:
-    keys = keys if _is_sorted(keys) else np.sort(keys)
+    keys = np.sort(keys)
     return keys[np.diff(keys, prepend=-1) > 0]
 
 
-def _find(keys: Array, queries: Array) -> Array:
-    """Searching in sorted order is several times faster, even counting the sort."""
-    if _is_sorted(queries):
-        return find_sorted(keys, queries)
-    order = np.argsort(queries)
-    index = np.empty_like(order)
-    index[order] = find_sorted(keys, queries[order])
-    return index
+def _find(keys: Array, wanted: list[Array], size: int, contexts: int) -> list[Array]:
+    """Searches only among the keys of each query's context, which are few and lie together."""
+    starts = offsets_of(np.bincount(keys // size, minlength=contexts))
+    found = [np.empty(len(queries), np.int64) for queries in wanted]
+    jobs = [
+        (queries[half], index[half])
+        for queries, index in zip(wanted, found, strict=True)
+        for half in (slice(len(queries) // 2), slice(len(queries) // 2, None))
+    ]
+    in_parallel(lambda job: _search(keys, starts, size, *job), jobs)
+    return found
+
+
+@lean_kernel
+def _search(keys: Array, starts: Array, size: int, queries: Array, found: Array) -> None:
+    for i in range(len(queries)):  # A pass of its own, so that its cache misses overlap.
+        context = queries[i] // size
+        found[i] = starts[context] << 32 | (starts[context + 1] - starts[context])
+    for i in range(len(queries)):
+        first, count = found[i] >> 32, found[i] & 0xFFFFFFFF
+        while count > 1:
+            half = count >> 1
+            first += half * (keys[first + half] <= queries[i])
+            count -= half
+        found[i] = first if count and keys[first] == queries[i] else -1

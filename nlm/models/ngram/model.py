@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -93,8 +94,9 @@ def train_ngram(text: Sources, *, device: str = "auto", **settings: Any) -> Ngra
     """Estimate a modified Kneser-Ney model. Counting runs on the CPU; `device` is for scoring."""
     chosen = NgramSettings.parse(settings)
     sentences, vocabulary = chosen.read(text)
-    provenance = Provenance.of(sentences, vocabulary)
     ids = vocabulary.encode(sentences.words).take(sentences.ids)
-    counts = count_ngrams(ids, sentences.offsets, len(vocabulary), chosen.order)
     cutoffs = [chosen.cutoffs[min(n, len(chosen.cutoffs) - 1)] for n in range(chosen.order)]
-    return NgramModel(kneser_ney.estimate(counts, cutoffs), provenance, device)
+    with ThreadPoolExecutor(1) as pool:  # Python's share, while the kernels count.
+        provenance = pool.submit(Provenance.of, sentences, vocabulary)
+        counts = count_ngrams(ids, sentences.offsets, len(vocabulary), chosen.order)
+        return NgramModel(kneser_ney.estimate(counts, cutoffs), provenance.result(), device)
