@@ -1,5 +1,6 @@
 """Timing two sides in turn, so that a machine's moods fall on both alike."""
 
+import gc
 import re
 import subprocess
 import sys
@@ -45,6 +46,7 @@ Side = Callable[[], Timing]
 
 def call(function: Callable[[], Any]) -> Side:
     def side() -> Timing:
+        gc.collect()  # Neither side should pay for what the set-up left behind.
         with suppress(OSError):
             Path("/proc/self/clear_refs").write_text("5")  # Forget the peak so far.
         before, start = _megabytes("VmRSS"), time.perf_counter()

@@ -72,7 +72,7 @@ class NeuralModel(LanguageModel):
         )
         classes = arrays["classes"].tolist()
         model = cls(settings, encoder, classes, Provenance.unpack(contents), device)
-        model.dev_perplexity = contents.settings.get("dev_perplexity")
+        model.dev_perplexity = contents.settings["dev_perplexity"]
         names = model.network.state_dict()
         model.network.load_state_dict({k: torch.from_numpy(arrays[f"network.{k}"]) for k in names})
         return model
