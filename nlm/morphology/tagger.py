@@ -157,7 +157,7 @@ class Tagger(Stored):
             {Entry(form, lemma, int(tag)): int(count) for form, lemma, tag, count in rows},
             Events(*(arrays[name] for name in Events._fields)),
             (arrays["transition_weights"], arrays["emission_weights"]),
-            contents.lists.get("names", ()),
+            contents.lists["names"],
         )
 
 
