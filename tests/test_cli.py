@@ -129,7 +129,11 @@ def test_standard_input_may_be_compressed():
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_no_output(tmp_path, number):
     command = [*NLM, "convert", "-", "-o", tmp_path / "out"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    # A suite that was started in the background would hand down an ignored SIGINT.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE)
+    signal.signal(signal.SIGINT, inherited)
+    with process:
         lists = ((str(i), None, [("a b c " * 100, 0, 0)]) for i in range(10_000))
         process.stdin.write(jsonl(*lists).encode())
         process.stdin.flush()

@@ -48,8 +48,8 @@ def test_oracle_by_depth(write):
 
 
 def test_analysis(cli, tagger, models, write, tmp_path):
-    said = "u vláda podpořila plán pro xyzzy\nv ehm učitel věřil vládám\n"
-    heard = "u vláda podpořila plány rodinu\nv učitel věřil vládami\n"
+    said = "u vláda podpořila plán pro xyzzy\nv ehm učitel věřil studentovi\n"
+    heard = "u vláda podpořila plány rodinu\nv učitel věřil studenta\n"
     files = write("ref", said), write("hyp", heard)
     weights = write(
         "weights.yaml", "default: {deletion: 0.5, ending: 0.25}\npreposition: {deletion: 2}"
@@ -60,8 +60,8 @@ def test_analysis(cli, tagger, models, write, tmp_path):
     assert found.measures["wer"] == pytest.approx(100 * 5 / 9)
     assert found.measures["lemma_er"] == pytest.approx(100 * 3 / 9)
     assert found.measures["weighted_wer"] == pytest.approx(100 * (0.25 + 2 + 1 + 0.5 + 0.25) / 9)
-    effort = 0.25 * 4 + 2 * 3 + 5 + 0.5 * 3 + 0.25 * 6
-    assert found.measures["correction_effort"] == pytest.approx(100 * effort / 46)
+    effort = 0.25 * 4 + 2 * 3 + 5 + 0.5 * 3 + 0.25 * 10
+    assert found.measures["correction_effort"] == pytest.approx(100 * effort / 50)
     assert found.wrong_endings == {"number": 1, "case": 1}
     assert found.by_part_of_speech["preposition"].rate == 100
     assert (found.by_group["anna"].errors, found.by_group["anna"].words) == (2, 4)
