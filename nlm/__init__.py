@@ -15,14 +15,22 @@ if TYPE_CHECKING:
     from nlm.metrics.error_rate import error_rate
     from nlm.metrics.keywords import search_keywords
     from nlm.metrics.scoring import wer
+    from nlm.models.classes.expansion import expand
+    from nlm.models.classes.factored_training import train_factored
+    from nlm.models.classes.listed import refill
+    from nlm.models.classes.training import train_class
+    from nlm.models.document.training import train_cache, train_trigger
     from nlm.models.mixture import train_mixture
     from nlm.models.neural.training import train_neural
-    from nlm.models.ngram.model import train_ngram
+    from nlm.models.ngram.pruning import prune
+    from nlm.models.ngram.rebuilding import merge
+    from nlm.models.ngram.training import train_ngram
     from nlm.morphology.training import evaluate_tagger, train_tagger
     from nlm.nbest.source import ListFile
     from nlm.nbest.writing import convert
     from nlm.recipe.report.page import report
     from nlm.recipe.run import demo, run
+    from nlm.rerank.simulation import simulate
     from nlm.rerank.training import train_reranker
     from nlm.text.files import TextFile
 
@@ -37,15 +45,24 @@ __all__ = [
     "demo",
     "error_rate",
     "evaluate_tagger",
+    "expand",
     "load",
+    "merge",
+    "prune",
+    "refill",
     "report",
     "run",
     "search_keywords",
+    "simulate",
+    "train_cache",
+    "train_class",
+    "train_factored",
     "train_mixture",
     "train_neural",
     "train_ngram",
     "train_reranker",
     "train_tagger",
+    "train_trigger",
     "wer",
 ]
 
@@ -54,17 +71,25 @@ _HOMES = {
     "loading": ["load"],
     "metrics.analysis": ["analyse_errors"],
     "metrics.comparison": ["compare"],
-    "metrics.keywords": ["search_keywords"],
-    "recipe.report.page": ["report"],
     "metrics.error_rate": ["error_rate"],
+    "metrics.keywords": ["search_keywords"],
     "metrics.scoring": ["wer"],
+    "models.classes.expansion": ["expand"],
+    "models.classes.factored_training": ["train_factored"],
+    "models.classes.listed": ["refill"],
+    "models.classes.training": ["train_class"],
+    "models.document.training": ["train_cache", "train_trigger"],
     "models.mixture": ["train_mixture"],
     "models.neural.training": ["train_neural"],
-    "models.ngram.model": ["train_ngram"],
+    "models.ngram.pruning": ["prune"],
+    "models.ngram.rebuilding": ["merge"],
+    "models.ngram.training": ["train_ngram"],
     "morphology.training": ["evaluate_tagger", "train_tagger"],
     "nbest.source": ["ListFile"],
     "nbest.writing": ["convert"],
+    "recipe.report.page": ["report"],
     "recipe.run": ["demo", "run"],
+    "rerank.simulation": ["simulate"],
     "rerank.training": ["train_reranker"],
     "text.files": ["TextFile"],
 }

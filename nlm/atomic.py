@@ -58,6 +58,29 @@ def output_folder(path: PathLike) -> Iterator[Path]:
             shutil.rmtree(old, ignore_errors=True)
 
 
+@contextmanager
+def writing_to(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = f"cannot write: {error.strerror or error}"
+        raise NlmError(cause, "check the free space and the permissions", path) from error
+
+
+def remove_drafts(folder: Path) -> None:
+    """What killed jobs left half-written in a folder that this job has to itself."""
+    for draft in list(folder.glob(".*.????????.*")):
+        if draft.suffix in (".part", ".old"):
+            _remove(draft)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    elif path.exists():
+        path.unlink()
+
+
 def check_writable(path: PathLike) -> None:
     """Fail now, not after hours of training, if nothing can be made at `path`."""
     folder = next(parent for parent in Path(path).resolve().parents if parent.exists())
@@ -72,16 +95,11 @@ def _draft(path: Path) -> Iterator[Path]:
     target = path.resolve()
     draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-    except OSError as error:
-        cause = f"cannot write: {error.strerror or error}"
-        raise NlmError(cause, "check the free space and the permissions", path) from error
+        with writing_to(path):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
     finally:
-        if draft.is_dir():
-            shutil.rmtree(draft, ignore_errors=True)
-        elif draft.exists():
-            draft.unlink()
+        _remove(draft)
 
 
 def _compressor(raw: IO[bytes], suffix: str) -> Any:

@@ -24,6 +24,12 @@ def choose_device(name: str) -> torch.device:
     return torch.device("cuda", index)
 
 
+def is_out_of_memory(error: Exception) -> bool:
+    """torch's CPU allocator, cuDNN and cuBLAS raise a plain RuntimeError."""
+    told = re.search("out of memory|allocate memory|not enough memory|ALLOC", str(error))
+    return isinstance(error, MemoryError | torch.OutOfMemoryError) or bool(told)
+
+
 def upload(array: Array, device: torch.device) -> torch.Tensor:
     """A host array as a tensor on the device; on the CPU the two share their memory."""
     return torch.from_numpy(array).to(device, non_blocking=True)

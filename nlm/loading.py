@@ -5,21 +5,30 @@ from pathlib import Path
 from typing import Any
 
 from nlm.errors import NlmError
-from nlm.storage import Stored, damaged, read_contents, read_manifest
+from nlm.storage import MANIFEST, Stored, damaged, read_contents, read_manifest
 from nlm.text.files import Source, as_file
+
+HUB = "hf:"
 
 # By name, so that opening a tagger or an n-gram model imports no torch.
 _KINDS = {
     "tagger": "nlm.morphology.tagger:Tagger",
     "ngram": "nlm.models.ngram.model:NgramModel",
     "neural": "nlm.models.neural.model:NeuralModel",
+    "factored": "nlm.models.classes.factored:FactoredModel",
+    "class": "nlm.models.classes.listed:ListedClassModel",
+    "document": "nlm.models.document.model:DocumentModel",
+    "pretrained": "nlm.models.pretrained.model:PretrainedModel",
     "mixture": "nlm.models.mixture:Mixture",
     "system": "nlm.rerank.system:System",
 }
 
 
 def load(path: Source, *, device: str = "auto") -> Any:
-    """The language model, tagger or system in a model folder, or the model in an ARPA file."""
+    """The language model, tagger or system in a model folder, or the model in an ARPA file.
+
+    `hf:NAME`, or a folder of the transformers library, gives a pretrained model.
+    """
     return Loader(device).load(path)
 
 
@@ -36,6 +45,9 @@ class Loader:
 
     def load(self, source: Source) -> Stored:
         path = Path(as_file(source).path)
+        if is_pretrained(source):
+            name = str(as_file(source).path).removeprefix(HUB)
+            return _class_of("pretrained", path).open(name, self._device)
         if path.is_dir():
             return self._open(path, path / "parts")
         return _class_of("ngram", path).from_arpa(source, self._device)
@@ -53,6 +65,8 @@ class Loader:
 
     def _load_kind(self, source: Source, kinds: set[str], wanted: str) -> Stored:
         path = Path(as_file(source).path)
+        if is_pretrained(source) and "pretrained" in kinds:
+            return self.load(source)
         if not path.is_dir() and "ngram" not in kinds:
             raise NlmError("no such folder", f"give {wanted}", source)
         if path.is_dir() and (kind := read_manifest(path)["kind"]) not in kinds and kind in _KINDS:
@@ -67,6 +81,7 @@ class Loader:
             try:
                 contents = read_contents(folder, lambda part: self._open(shelf / part, shelf))
                 self._opened[digest] = kind._unpack(contents, self._device)
+                self._opened[digest].digest = digest
             except (
                 OSError,
                 ValueError,
@@ -77,6 +92,12 @@ class Loader:
             ) as error:
                 raise damaged(folder, error) from error
         return self._opened[digest]
+
+
+def is_pretrained(source: Source) -> bool:
+    path = Path(as_file(source).path)
+    own = (path / MANIFEST).exists()
+    return str(path).startswith(HUB) or ((path / "config.json").is_file() and not own)
 
 
 def _class_of(kind: str, path: Path) -> Any:

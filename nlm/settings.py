@@ -2,11 +2,16 @@
 
 import difflib
 from collections.abc import Iterator, Mapping
-from typing import Any, Self, get_args
+from typing import Annotated, Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from nlm.errors import NlmError, excerpt
+
+Listed = BeforeValidator(lambda value: [value] if isinstance(value, str | int | float) else value)
+"""Lets one value stand for a list of one."""
+Words = Annotated[tuple[str, ...], Listed]
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
 
 
 class SettingError(NlmError):

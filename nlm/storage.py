@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import json
 import shutil
+import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import xxhash
-from safetensors import SafetensorError
-from safetensors.numpy import save_file
 
+from nlm import array_file
 from nlm.arrays import Array
 from nlm.atomic import PathLike, check_writable, output_folder
 from nlm.errors import NlmError
@@ -22,7 +22,8 @@ from nlm.errors import NlmError
 FORMAT_VERSION = 1
 MANIFEST = "model.json"
 _ARRAYS = "arrays.safetensors"
-_DTYPES = {"U8": "u1", "I16": "<i2", "I32": "<i4", "I64": "<i8", "F32": "<f4", "F64": "<f8"}
+_FILES = "files"
+_KEYS = ("kind", "format_version", "digest", "settings", "lists", "parts")
 
 
 @dataclass
@@ -33,6 +34,9 @@ class Contents:
     arrays: dict[str, Array] = field(default_factory=dict)
     lists: dict[str, list[str]] = field(default_factory=dict)
     parts: dict[str, Any] = field(default_factory=dict)
+    write_files: Callable[[Path], None] | None = None
+    """For a model in another library's layout: fills a folder, which is read back as `files`."""
+    files: Path | None = None
 
 
 class Stored(ABC):
@@ -53,6 +57,12 @@ class Stored(ABC):
         with output_folder(path) as folder:
             _write(self, folder, folder / "parts", {})
 
+    @cached_property
+    def digest(self) -> str:
+        """Of all that the model is. A model that was loaded has it already."""
+        with tempfile.TemporaryDirectory() as folder:
+            return _write(self, Path(folder), Path(folder, "parts"), {})
+
 
 def check_replaceable(path: PathLike) -> None:
     """Saving replaces the folder, so it must hold nothing but an earlier model."""
@@ -64,7 +74,9 @@ def check_replaceable(path: PathLike) -> None:
         raise NlmError("a file has this name, and a model is a folder", "choose another", path)
     own = set()
     if (target / MANIFEST).is_file():
-        own = {MANIFEST, _ARRAYS, "parts", *(f"{n}.txt" for n in read_manifest(target)["lists"])}
+        manifest = read_manifest(target)
+        own = {MANIFEST, _ARRAYS, "parts", *(f"{name}.txt" for name in manifest["lists"])}
+        own |= {_FILES} if manifest["kind"] == "pretrained" else set()
     for entry in target.iterdir():
         if entry.name not in own and entry.name != ".DS_Store":
             cause = f"the folder holds {entry.name}, which saving a model there would delete"
@@ -81,7 +93,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         if version > FORMAT_VERSION:
             cause = f"format version {version} is newer than this nlm reads ({FORMAT_VERSION})"
             raise NlmError(cause, "upgrade nlm", file)
-        return {key: manifest[key] for key in ("kind", "digest", "settings", "lists", "parts")}
+        return {key: manifest[key] for key in _KEYS}
     except (ValueError, KeyError, TypeError) as error:
         raise damaged(file, error) from error
 
@@ -90,9 +102,10 @@ def read_contents(folder: Path, load_part: Callable[[str], Stored]) -> Contents:
     manifest = read_manifest(folder)
     return Contents(
         manifest["settings"],
-        _map_arrays(folder / _ARRAYS),
+        array_file.read(folder / _ARRAYS),
         {name: _read_list(folder / f"{name}.txt", n) for name, n in manifest["lists"].items()},
         {role: load_part(name) for role, name in manifest["parts"].items()},
+        files=folder / _FILES,
     )
 
 
@@ -116,16 +129,15 @@ def _write(model: Stored, folder: Path, shelf: Path, shelved: dict[Stored, str])
         data = "\n".join([*items, ""]).encode()
         digest.update(data)
         (folder / f"{name}.txt").write_bytes(data)
-    arrays = {name: np.ascontiguousarray(array) for name, array in contents.arrays.items()}
-    for array in arrays.values():
-        digest.update(array.reshape(-1).view(np.uint8).data)
-    try:
-        save_file(arrays, folder / _ARRAYS)
-    except SafetensorError as error:
-        raise OSError(str(error)) from error
+    with (folder / _ARRAYS).open("wb") as stream:
+        for data in array_file.encode(contents.arrays):
+            digest.update(data)
+            stream.write(data)
+    if contents.write_files:
+        contents.write_files(folder / _FILES)
+        digest.update(content_digest(folder / _FILES).encode())
     manifest["digest"] = digest.hexdigest()
     (folder / MANIFEST).write_text(json.dumps(manifest, indent=2, ensure_ascii=False), "utf-8")
-    shutil.copymode(folder / MANIFEST, folder / _ARRAYS)  # safetensors ignores the umask.
     return digest.hexdigest()
 
 
@@ -148,13 +160,17 @@ def _read_list(file: Path, length: int) -> list[str]:
     return items
 
 
-def _map_arrays(file: Path) -> dict[str, Array]:
-    """Memory-map a safetensors file. The library's NumPy loader would copy every array."""
-    data = np.asarray(np.memmap(file, np.uint8, mode="c"))
-    start = 8 + int(data[:8].view("<u8")[0])
-    arrays = {}
-    for name, entry in json.loads(data[8:start].tobytes()).items():
-        first, last = entry["data_offsets"]
-        values = data[start + first : start + last].view(_DTYPES[entry["dtype"]])
-        arrays[name] = values.reshape(entry["shape"])
-    return arrays
+def digest_of(value: Any) -> str:
+    return xxhash.xxh3_128_hexdigest(json.dumps(value, sort_keys=True).encode())
+
+
+def content_digest(path: Path) -> str:
+    """Of what a file or a folder holds, wherever it lies."""
+    if (path / MANIFEST).exists():
+        return str(read_manifest(path)["digest"])
+    digest = xxhash.xxh3_128()
+    for file in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
+        with file.open("rb") as stream:
+            while chunk := stream.read(1 << 20):
+                digest.update(chunk)
+    return digest.hexdigest()

@@ -15,21 +15,21 @@ def in_parallel(work: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
 
 def prefetch(items: Iterator[T]) -> Iterator[T]:
     """The same items, made one step ahead in another thread."""
-    ahead = _start_next(items)
+    ahead = in_background(lambda: next(items, None))
     while (item := ahead.result()) is not None:
-        ahead = _start_next(items)
+        ahead = in_background(lambda: next(items, None))
         yield item
 
 
-def _start_next(items: Iterator[T]) -> Future[T | None]:
-    future: Future[T | None] = Future()
+def in_background(work: Callable[[], T]) -> Future[T]:
+    future: Future[T] = Future()
 
-    def work() -> None:
+    def run() -> None:
         try:
-            future.set_result(next(items, None))
+            future.set_result(work())
         except BaseException as error:
             future.set_exception(error)
 
     # Not an executor, whose threads are joined at exit: one waiting on a pipe would never end.
-    Thread(target=work, daemon=True).start()
+    Thread(target=run, daemon=True).start()
     return future

@@ -1,5 +1,6 @@
 import logging
 import os
+import socket
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,7 +30,9 @@ NETWORKS = {
     "lstm-pieces": {"arch": "lstm", "pieces": 350, "layers": 2},
     "ffnn-pieces": {"arch": "ffnn", "pieces": 350, "context": 1, "factors": ["form", "ending"]},
 }
-MODELS = ["unigram", "ngram", "pruned", *NETWORKS, "mixture"]
+COUNTED = ["unigram", "ngram", "pruned", "katz", "merged", "names", "cache", "trigger"]
+BY_CLASS = ["endings", "clusters", "tags", "stem-ending", "class-mixture"]
+MODELS = [*COUNTED, *BY_CLASS, *NETWORKS, "mixture"]
 
 
 @pytest.fixture(scope="session")
@@ -46,7 +49,7 @@ def tagger():
 
 
 @pytest.fixture(scope="session")
-def models(tagger):
+def models(tagger, tmp_path_factory):
     """One of each kind, with vocabularies that differ."""
     text, dev = SAMPLE / "train.txt.gz", SAMPLE / "dev.txt.gz"
     found = {
@@ -54,6 +57,20 @@ def models(tagger):
         "ngram": nlm.train_ngram(text, order=4, device="cpu"),
         "pruned": nlm.train_ngram(text, order=3, cutoffs=[0, 1], vocabulary_size=300, device="cpu"),
     }
+    names = tmp_path_factory.mktemp("names") / "names"
+    names.write_text("vláda\t1\t5\nnová vláda\t1\t2\nvláda lidu\t1\t1\nplán\t4\t1\n", "utf-8")
+    found |= {
+        "katz": nlm.train_ngram(text, smoothing="katz", device="cpu"),
+        "merged": nlm.prune(nlm.train_mixture(list(found.values()), dev), size=3000),
+        "names": nlm.train_class(text, names={"x": names}, device="cpu"),
+        "cache": nlm.train_cache(text, device="cpu"),
+        "trigger": nlm.train_trigger(text, device="cpu"),
+        "endings": nlm.train_class(text, "endings", order=3, device="cpu"),
+        "clusters": nlm.train_class(text, "clusters", clusters=40, min_count=3, device="cpu"),
+        "tags": nlm.train_class(text, "tags", tagger=tagger, fillers="a", device="cpu"),
+        "stem-ending": nlm.train_factored(text, preset="stem-ending", device="cpu"),
+    }
+    found["class-mixture"] = nlm.train_mixture([found["clusters"], found["ngram"]], dev)
     for name, own in NETWORKS.items():
         found[name] = nlm.train_neural(text, dev, tagger=tagger, batch_words=512, **TINY, **own)
     found["mixture"] = nlm.train_mixture([found[n] for n in ("unigram", "pruned", "lstm")], dev)
@@ -81,6 +98,13 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def free_port():
+    with socket.socket() as own:
+        own.bind(("localhost", 0))
+        return own.getsockname()[1]
 
 
 class Outcome(NamedTuple):

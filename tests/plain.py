@@ -5,6 +5,7 @@ import math
 from collections import Counter, defaultdict
 
 import numpy as np
+import pytest
 import torch
 
 from nlm.nbest.reading import read_lists
@@ -110,3 +111,20 @@ def jsonl(*lists):
         for name, ref, hyps in lists
     )
     return "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in rows)
+
+
+def next_word(model, context, words):
+    """The probability of each of the words after a context."""
+    rows = word_log_probs(model, [f"{context} {word}" for word in words])
+    return [math.exp(row[len(context.split())]) for row in rows]
+
+
+def total_after(model, context):
+    return sum(next_word(model, context, ["</s>", "<unk>", *model.vocabulary.words[3:]]))
+
+
+def agrees_with_kenlm(model, lines, folder):
+    kenlm = pytest.importorskip("kenlm")
+    model.save(folder / "peer.arpa")
+    peer = kenlm.Model(str(folder / "peer.arpa"))
+    return np.allclose(model.score(lines), [peer.score(x) * math.log(10) for x in lines], rtol=1e-5)

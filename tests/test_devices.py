@@ -6,9 +6,10 @@ import torch
 from conftest import NETWORKS, TINY
 
 import nlm
-from nlm.models.neural.data import Minibatches
-from nlm.models.neural.fitting import Task
+from nlm.models.neural.data import Corpus, Minibatches
+from nlm.models.neural.task import Task
 from nlm.nbest.tree import PrefixTree
+from nlm.ranks import Team
 from nlm.recipe.run import SAMPLE
 from nlm.text.corpus import read_text
 
@@ -29,9 +30,12 @@ def test_a_training_step_names_its_device(models, name, tmp_path):
     models[name].save(tmp_path / "model")
     with torch.device("meta"):
         model = nlm.load(tmp_path / "model", device="cpu")
-        task = Task(model.network.train(), model.settings, steps=10, events=1, dev_events=1)
-        batch = next(iter(Minibatches(model.encoder.encode(PrefixTree.build(TEXT)), 256)))
-        optimizer = task.configure_optimizers()["optimizer"]
+        units = model.encoder.encode(PrefixTree.build(TEXT))
+        nodes, offsets = units.tree.paths()
+        corpus = Corpus(units.tree.symbol[nodes], offsets, 1)
+        task = Task(model.network.train(), model.settings, None, Team())
+        batch = next(Minibatches(corpus, units.inputs, 256).deal())
+        optimizer = task.configure_optimizers()
         task.training_step(batch).backward()
         optimizer.step()
     assert model.network.units.isfinite().all()

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 import torch
-from conftest import NETWORKS, TINY
-from plain import network_log_prob, word_log_probs
+from conftest import BY_CLASS, NETWORKS, TINY
+from plain import network_log_prob, next_word, total_after, word_log_probs
 
 import nlm
 from nlm.models.mixture import Mixture
@@ -20,14 +20,50 @@ TEXT, DEV = SAMPLE / "train.txt.gz", SAMPLE / "dev.txt.gz"
 
 
 @pytest.mark.parametrize("context", ["", "nová", "xyzzy vláda podpořila"])
-def test_sums_to_one(model, context):
-    words = ["", "qqq", *model.vocabulary.words[3:]]
-    rows = word_log_probs(model, [f"{context} {word}" for word in words])
-    total = sum(math.exp(row[len(context.split())]) for row in rows)
+def test_sums_to_one(models, model, context):
+    total = total_after(model, context)
     if model.open_vocabulary:  # The rest belongs to the endless other words.
         assert 0.01 < total < 1
+    elif model in map(models.get, BY_CLASS):  # Each class has an unknown word of its own.
+        assert 0.5 < total < 1.0001
     else:
         assert total == pytest.approx(1, abs=1e-4)
+
+
+def test_a_class_model_shares_each_classes_unknown_mass_in_a_mixture(models):
+    model, mixture = models["clusters"], models["class-mixture"]
+    words = [word for word in mixture.vocabulary.words if word not in model.vocabulary]
+    classes = model.unknown_class(words)
+    alone = Mixture([model], [1.0], mixture.provenance)
+    shares = np.divide(next_word(alone, "nová", words), next_word(model, "nová", words))
+    assert len(set(classes)) > 3
+    np.testing.assert_allclose(shares, 1 / (np.bincount(classes)[classes] + 1), rtol=1e-4)
+
+
+def test_a_backward_model_is_a_forward_model_of_the_mirrored_text(models, tagger, write):
+    lines = read_text(DEV).lines()
+    mirrored = write("text", "\n".join(" ".join(line.split()[::-1]) for line in lines))
+    settings = TINY | {"factors": ["form", "tag"], "tagger": tagger, "backward": True}
+    backward = nlm.train_neural(DEV, DEV, **settings)
+    assert backward.dev_perplexity == pytest.approx(backward.perplexity(DEV).perplexity, rel=1e-3)
+    assert backward.dev_perplexity < backward.perplexity(mirrored).perplexity
+    assert total_after(backward, "plán") == pytest.approx(1, abs=1e-4)
+    with pytest.raises(nlm.NlmError, match="forward and a backward"):
+        nlm.train_mixture([backward, models["ngram"]], DEV)
+
+
+def test_pretraining_helps_a_small_text():
+    text = SAMPLE / "test.txt.gz"
+    alone, helped = (nlm.train_neural(text, DEV, pretrain=own, **TINY) for own in (None, TEXT))
+    assert helped.vocabulary.words == alone.vocabulary.words
+    assert helped.dev_perplexity < 0.9 * alone.dev_perplexity
+
+
+def test_a_memory_cap_changes_no_network(models, tagger, monkeypatch):
+    monkeypatch.setattr("nlm.scratch.BLOCK", 3000)
+    settings = TINY | NETWORKS["lstm-pieces"] | {"batch_words": 512, "memory": "1M"}
+    capped = nlm.train_neural(TEXT, DEV, tagger=tagger, **settings)
+    assert capped.dev_perplexity == pytest.approx(models["lstm-pieces"].dev_perplexity, rel=0.02)
 
 
 @pytest.mark.parametrize("name", NETWORKS)

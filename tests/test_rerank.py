@@ -114,8 +114,9 @@ def test_the_cascade_equals_pruning_list_by_list(system):
             totals = {r: sum(w * columns[n][r] for n, w in stage.weights.items()) for r in rows}
             rows = sorted(rows, key=totals.get, reverse=True)[: stage.keep]
         expected.append(" ".join(batch.hypotheses[rows[0]]))
-    assert System(system.scorers, stages).choose(batch) == expected
-    assert System(system.scorers, stages).choose(batch, exact=True) != expected
+    cascade = System(system.scorers, stages)
+    assert [choice.text for choice in cascade.rerank(TEST)] == expected
+    assert [choice.text for choice in cascade.rerank(TEST, exact=True)] != expected
 
 
 def test_first_pass_weights_give_the_first_pass(system, data):

@@ -76,16 +76,16 @@ def test_an_interrupted_offline_run_resumes_in_its_group(run, tmp_path, monkeypa
     caplog.set_level("INFO", "nlm")
     overrides = "tracking.wandb=offline", "tracking.artifact=true"
 
-    def preempt(self, trainer, task):
-        if trainer.current_epoch == 2:
+    def preempt(self, trainer, task, *_):
+        if len(task.progress.history) == 2:
             raise SystemExit
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(Monitor, "on_train_epoch_start", preempt)
+        patch.setattr(Monitor, "on_train_batch_start", preempt)
         run(*overrides)
-    assert len(list(tmp_path.glob("out/checkpoints/*.ckpt"))) == 1
+    assert (tmp_path / "out/checkpoints/lstm/state.pt").exists()
     results = run(*overrides)
-    assert "lstm resumes after epoch 2" in caplog.text
+    assert "lstm resumes after step" in caplog.text
     assert csv_epochs(tmp_path) == ["1", "2", "3"]
 
     runs = read_runs(tmp_path)

@@ -10,21 +10,26 @@ import typer
 from nlm import __version__
 from nlm.cli import (
     convert,
+    derive,
     errors,
     explain,
+    info,
     keywords,
     perplexity,
     report,
     rerank,
     run,
     score,
+    simulate,
     tag,
     train,
     wer,
+    worth,
 )
 from nlm.cli.options import new_app
 from nlm.cli.printing import log_to_stderr
 from nlm.errors import NlmError
+from nlm.memory import keep_freed_memory
 
 app = new_app("Pick better transcripts from a speech recogniser's N-best lists.")
 for command in (
@@ -35,11 +40,18 @@ for command in (
     errors.errors,
     keywords.keywords,
     explain.explain,
+    worth.worth,
     report.report,
     score.score,
     perplexity.perplexity,
     tag.tag,
     convert.convert,
+    simulate.simulate,
+    derive.prune,
+    derive.merge,
+    derive.expand,
+    derive.refill,
+    info.info,
 ):
     app.command()(command)
 app.add_typer(train.app, name="train")
@@ -51,17 +63,6 @@ def _options(version: Annotated[bool, typer.Option("--version", help="Print it."
         print(f"nlm {__version__}")
         raise typer.Exit
     keep_freed_memory()
-
-
-def keep_freed_memory() -> None:
-    """glibc returns each large tensor to the kernel; faulting it back in slows training a fifth."""
-    if sys.platform == "linux":
-        import ctypes
-
-        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-            trim_threshold, mmap_threshold = -1, -3
-            mallopt(trim_threshold, 256 << 20)
-            mallopt(mmap_threshold, 32 << 20)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,6 +13,12 @@ from nlm.errors import NlmError, excerpt
 
 if TYPE_CHECKING:
     from nlm.text.files import TextFile
+
+
+# Parameters of the training functions, which have flags of their own.
+_NOT_SETTINGS = (
+    "text dev train pretrain classes names models tagger device devices observe checkpoint"
+)
 
 
 def option(*names: str, metavar: str, help: str) -> Any:
@@ -30,6 +37,11 @@ FileOutput = Annotated[
     str, option("-o", "--output", metavar="FILE", help="Instead of standard output.")
 ]
 Device = Annotated[str, Option(metavar="auto|cpu|cuda[:N]", help="Where to compute.")]
+Devices = Annotated[int, Option(metavar="N", help="To train networks on, a process for each.")]
+Names = Annotated[
+    list[str] | None,
+    option(metavar="[KIND=]FILE", help="Name, case and weight on each line; repeatable."),
+]
 Seed = Annotated[int, Option(metavar="N", help="For whatever is random in training.")]
 Json = Annotated[bool, Option("--json", help="Print the figures as JSON.")]
 Encoding = Annotated[
@@ -62,6 +74,19 @@ def text_files(paths: list[str], encoding: str | None) -> list[TextFile]:
     return [nlm.TextFile(path, encoding) for path in paths]
 
 
+def name_lists(given: list[str] | None, encoding: str | None) -> dict[str, TextFile]:
+    """By kind of name, which is the file's own name unless it is given."""
+    lists: dict[str, TextFile] = {}
+    for own in given or ():
+        kind, equals, path = own.partition("=")
+        if not equals or Path(own).exists():
+            kind, path = Path(own).name.partition(".")[0], own
+        if kind in lists:
+            raise NlmError(f"two lists are of the kind {kind!r}", "join them, or write KIND=FILE")
+        lists[kind] = nlm.TextFile(path, encoding)
+    return lists
+
+
 def commas(text: str | None) -> list[str] | None:
     if text is None:
         return None
@@ -73,7 +98,9 @@ def settings(assignments: list[str] | None = None, **flags: Any) -> dict[str, An
     chosen = {name: value for name, value in flags.items() if value is not None}
     for assignment in assignments or ():
         key, equals, value = assignment.partition("=")
-        if not equals or key in ("text", "dev", "tagger", "device", "observe", "checkpoint"):
+        if not equals or key in _NOT_SETTINGS.split():
             raise NlmError(f"cannot set {excerpt(assignment)}", "write it as --set dropout=0.3")
-        chosen[key.replace("-", "_")] = commas(value) if "," in value else value
+        key, _, inner = key.replace("-", "_").partition(".")
+        parsed = commas(value) if "," in value and key != "document" else value
+        chosen[key] = chosen.get(key, {}) | {inner: parsed} if inner else parsed
     return chosen

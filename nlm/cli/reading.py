@@ -1,12 +1,10 @@
 """The options on reading lists, which every command that takes lists has."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import nlm
+from nlm.cli.grouping import grouped
 from nlm.cli.options import Encoding, commas, option
 
 
@@ -51,17 +49,4 @@ class Reading:
         return nlm.TextFile(path, self.encoding)
 
 
-def reads_lists(command: Callable[..., None]) -> Callable[..., None]:
-    """Show a command's `reading` parameter to Typer as one option for each of its fields."""
-    shared = inspect.signature(Reading).parameters
-
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> None:
-        reading = Reading(**{name: arguments.pop(name) for name in shared})
-        command(**arguments, reading=reading)
-
-    own = inspect.signature(command, eval_str=True).parameters
-    parameters = [*(p for name, p in own.items() if name != "reading"), *shared.values()]
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return wrapper
+reads_lists = grouped("reading", Reading)

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Annotated
 
 import nlm
-from nlm.cli.options import Device, Encoding, Json, Wandb, argument, option
+from nlm.cli.options import Device, Devices, Encoding, Json, Wandb, argument, option
 from nlm.cli.printing import show
 
 Folder = Annotated[
@@ -13,7 +13,7 @@ Folder = Annotated[
 
 
 def run(
-    config: Annotated[str, argument("CONFIG", "A YAML recipe.")],
+    config: Annotated[str, argument("CONFIG", "A YAML recipe, or the name of a shipped one.")],
     overrides: Annotated[
         list[str] | None, argument("[KEY=VALUE]...", "Such as models.lstm.epochs=2.")
     ] = None,
@@ -25,13 +25,14 @@ def run(
     wandb: Wandb = None,
     encoding: Encoding = None,
     device: Device = "auto",
+    devices: Devices = 1,
     json: Json = False,
 ) -> None:
     """Train and evaluate a recipe, reusing its finished stages."""
     flags = {"seed": seed, "encoding": encoding, "tracking.wandb": wandb}
     changes = [*(overrides or ()), *(f"{k}={v}" for k, v in flags.items() if v is not None)]
     file = nlm.TextFile(config, encoding)
-    results = nlm.run(file, output, data=data, overrides=changes, device=device)
+    results = nlm.run(file, output, data=data, overrides=changes, device=device, devices=devices)
     show(asdict(results), results.table(), json)
 
 

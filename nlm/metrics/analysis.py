@@ -13,8 +13,9 @@ from nlm.metrics.error_rate import Aligned, percent
 from nlm.metrics.error_weights import ErrorWeights
 from nlm.metrics.measures import OF_LEMMAS, WEIGHTED, Error, Measure, Name, errors_of
 from nlm.metrics.scoring import Paired
-from nlm.metrics.words import FUNCTION_PARTS, TO_BE, Word, describe
+from nlm.metrics.words import TO_BE, Word, describe
 from nlm.morphology.tagger import Tagger
+from nlm.morphology.tagsets import FUNCTION_PARTS
 from nlm.text.files import Source
 from nlm.text.yaml_file import read_settings
 

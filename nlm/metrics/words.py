@@ -11,7 +11,6 @@ from nlm.morphology.treebank import Analysis
 from nlm.text.sentences import Sentences
 
 CONTENT_PARTS = ("noun", "adjective", "verb", "adverb", "numeral")
-FUNCTION_PARTS = ("pronoun", "preposition", "conjunction", "particle")
 TO_BE = ("být", "byť", "biti", "be")
 _SHORTEST_STEM, _LONGEST_ENDING = 3, 3
 

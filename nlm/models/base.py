@@ -13,13 +13,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nlm.arrays import Array, spans
+from nlm.nbest.history import WrittenBefore
 from nlm.nbest.tree import PrefixTree
 from nlm.storage import Contents, Stored
 from nlm.text.corpus import read_text
 from nlm.text.files import Sources, as_files
 from nlm.text.sentences import Sentences
 from nlm.text.spelling import PLAIN, Spelling
-from nlm.text.vocabulary import UNK, Vocabulary
+from nlm.text.vocabulary import BOS, UNK, Vocabulary
 
 if TYPE_CHECKING:
     import torch
@@ -54,9 +55,12 @@ class Provenance:
 
     @classmethod
     def of(cls, text: Sentences, vocabulary: Vocabulary) -> Provenance:
-        text = PLAIN.apply(text)
-        prints = np.sort(text.fingerprints()[text.lengths >= SHORTEST_TELLING_SENTENCE])
-        return cls(vocabulary, Spelling.of(vocabulary.words), prints)
+        # Respelling copies the text, which may lie on disk.
+        parts = (
+            [text] if Spelling.of(text.words) == PLAIN else map(PLAIN.apply, text.parts(1 << 22))
+        )
+        prints = [p.fingerprints()[p.lengths >= SHORTEST_TELLING_SENTENCE] for p in parts]
+        return cls(vocabulary, Spelling.of(vocabulary.words), np.sort(np.concatenate(prints)))
 
     def pack(self, settings: dict[str, Any], arrays: dict[str, Array]) -> Contents:
         return Contents(
@@ -92,14 +96,17 @@ class LanguageModel(Stored):
 
     @abstractmethod
     def _log_probs(self, tree: PrefixTree) -> torch.Tensor:
-        """Float32 values for all nodes, on the model's device; the roots' are ignored."""
+        """Float32 values for all nodes, on the model's device; those of `<s>` are ignored."""
 
     def log_probs(self, tree: PrefixTree) -> torch.Tensor:
         """ln P(word | the words before it) for each node of a tree in this model's spelling."""
 
+        from nlm.device import upload
+
         def compute() -> torch.Tensor:
             values = self._log_probs(tree)
-            values[: tree.roots] = 0
+            starts = upload(tree.symbol[: tree.roots] == BOS, values.device)
+            values[: tree.roots].masked_fill_(starts, 0)
             return values
 
         return tree.memo(self, compute)
@@ -111,6 +118,10 @@ class LanguageModel(Stored):
     def unknown(self, tree: PrefixTree) -> Array:
         """Which nodes hold a word outside the vocabulary."""
         return (self.word_ids(tree) == UNK).take(tree.symbol)
+
+    def unknown_class(self, words: list[str]) -> Array:
+        """A number for each word. Words outside the vocabulary score alike if theirs are equal."""
+        return np.zeros(len(words), np.int64)
 
     def score(self, lines: Iterable[str]) -> list[float]:
         """The natural-log probability of each line, `</s>` included."""
@@ -147,7 +158,8 @@ class LanguageModel(Stored):
 def text_trees(sentences: Sentences) -> Iterator[PrefixTree]:
     """Running text as trees of bounded size, with a node for every word."""
     for start, end in spans(sentences.offsets, _TEXT_BATCH_WORDS):
-        yield PrefixTree.build(sentences.select(np.arange(start, end)))
+        rows = np.arange(start, end)
+        yield PrefixTree.build(sentences.select(rows), history=WrittenBefore(sentences, rows))
 
 
 def warn_if_mostly_unknown(unknown: int, words: int, source: object, model: str) -> bool:

@@ -13,7 +13,7 @@ from nlm.arrays import Array
 from nlm.errors import NlmError
 from nlm.morphology.endings import Endings
 from nlm.morphology.tagger import Tagger, Tagging
-from nlm.morphology.tagsets import Categories
+from nlm.morphology.tagsets import FUNCTION_PARTS, Categories, part_of_speech
 from nlm.nbest.tree import PrefixTree
 from nlm.text.vocabulary import Vocabulary
 
@@ -50,8 +50,20 @@ class Factored:
         tagging = tagger.causal(tree) if causal else tagger.viterbi(tree)
         return cls(tagging.tree, endings, tagging)
 
+    @classmethod
+    def alone(
+        cls, words: list[str], endings: Endings, tagger: Tagger | None, tags: Array | None = None
+    ) -> Factored:
+        """Words outside any sentence; unless tags are given, each with its likeliest."""
+        each = np.arange(len(words), dtype=np.int32)
+        tree = PrefixTree(words, each, np.full_like(each, -1), [0, len(words)], each)
+        if tagger is None:
+            return cls(tree, endings, None)
+        tags = tagger.likeliest(words) if tags is None else tags
+        return cls(tree, endings, Tagging(tree, tags, tagger))
+
     def factor(self, name: str) -> Factor:
-        """One of `FACTORS`, or categories joined by `+`, such as `number+case`."""
+        """One of `FACTORS`, `short`, or categories joined by `+`, such as `number+case`."""
         each = np.arange(len(self.tree.words))
         if name == "form":
             return Factor(self.tree.words, each)
@@ -63,6 +75,11 @@ class Factored:
         tagger = self.tagging.tagger
         if name == "tag":
             return Factor(tagger.tags, self.tagging.tag)
+        if name == "short":  # A function word stays, and any other becomes its tag.
+            stays = [part_of_speech(c, tagger.tagset) in FUNCTION_PARTS for c in tagger.categories]
+            tag = self.tagging.tag
+            index = np.where(np.array(stays)[tag], len(tagger.tags) + each, tag)
+            return Factor([*tagger.tags, *self.tree.words], index)
         columns = [Categories._fields.index(category) for category in name.split("+")]
         values = ["+".join([tag[column] for column in columns]) for tag in tagger.categories]
         return Factor(values, self.tagging.tag)

@@ -15,6 +15,7 @@ from nlm.atomic import PathLike, output_file
 from nlm.morphology.guesser import Entry
 from nlm.morphology.hmm import Events, count_tables
 from nlm.morphology.lexicon import Candidates, Lexicon
+from nlm.morphology.rules import Rules
 from nlm.morphology.tagsets import Categories, Tagset, part_of_speech, split_tag, token_of
 from nlm.morphology.treebank import Analysis
 from nlm.morphology.viterbi import Trellis, on_best_paths, search
@@ -54,12 +55,14 @@ class Tagger(Stored):
         events: Events,
         weights: tuple[Array, Array],
         names: Iterable[str],
+        dictionary: Sequence[Entry],
+        rules: Rules | None,
     ) -> None:
         self.names = frozenset(names)
         """The lemmas that the treebank mostly writes with a capital."""
-        self.tagset, self.tags = tagset, tags
+        self.tagset, self.tags, self._rules = tagset, tags, rules
         self.categories = categories_of(tags, tagset)
-        self.lexicon = Lexicon(entries, lexeme_kinds(self.categories, tagset))
+        self.lexicon = Lexicon(entries, dictionary, lexeme_kinds(self.categories, tagset))
         self._events, self._weights = events, weights
         self._tables = count_tables(events, self.categories)
 
@@ -84,13 +87,18 @@ class Tagger(Stored):
         flat = [analyses[symbol] for symbol in tagging.tree.symbol[nodes].tolist()]
         return [flat[start + 1 : end - 1] for start, end in pairwise(offsets.tolist())]
 
+    def likeliest(self, words: Sequence[str]) -> Array:
+        """Each word's tag out of context."""
+        candidates = self.lexicon.candidates(_spell(words))
+        return candidates.tag[candidates.offsets[:-1]]
+
     def causal(self, tree: PrefixTree) -> Tagging:
         """The same nodes, each with its best analysis given only the words so far."""
 
         def compute() -> Tagging:
-            candidates, trellis = self._search(tree)
+            words, candidates, trellis = self._search(tree)
             chosen = trellis.candidate[trellis.offsets[:-1]]
-            return self._tagging(replace(tree, symbol=chosen, _memo={}), candidates)
+            return self._tagging(replace(tree, words=words, symbol=chosen, _memo={}), candidates)
 
         return tree.memo((self, "causal"), compute)
 
@@ -98,31 +106,36 @@ class Tagger(Stored):
         """The best path of each hypothesis. Paths part where their tags differ."""
 
         def compute() -> Tagging:
-            candidates, trellis = self._search(tree)
+            words, candidates, trellis = self._search(tree)
             finals = trellis.offsets[tree.leaves]
             used = on_best_paths(trellis.back, finals)
             place = np.cumsum(used, dtype=np.int32) - 1
             back = trellis.back[used]
             parent = np.where(back < 0, back, place[back])
             levels = [0, *(place[trellis.offsets[tree.levels[1:]] - 1] + 1).tolist()]
-            paths = PrefixTree(tree.words, trellis.candidate[used], parent, levels, place[finals])
+            paths = PrefixTree(words, trellis.candidate[used], parent, levels, place[finals])
             return self._tagging(paths, candidates)
 
         return tree.memo((self, "viterbi"), compute) if len(tree) else self.causal(tree)
 
     def joint_gains(self, tree: PrefixTree) -> Array:
         """Values whose sum along a path is log P(words, their best tags)."""
-        return self._search(tree)[1].gain
+        return self._search(tree)[2].gain
 
-    def _search(self, tree: PrefixTree) -> tuple[Candidates, Trellis]:
-        def compute() -> tuple[Candidates, Trellis]:
-            words, forms = _spell(tree.words), self.lexicon.forms
-            candidates = self.lexicon.candidates(words)
+    def _search(self, tree: PrefixTree) -> tuple[list[str], Candidates, Trellis]:
+        """The candidates' words too, since rules may tell a word's occurrences apart."""
+
+        def compute() -> tuple[list[str], Candidates, Trellis]:
+            ruled, forms = tree, _spell(tree.words)
+            candidates, numbers = self.lexicon.candidates(forms), self.lexicon.forms.encode(forms)
+            if self._rules:
+                ruled, word, candidates = self._rules.apply(
+                    tree, forms, candidates, self.categories
+                )
+                numbers = numbers[word]
             uniform = uniform_emission(self.lexicon)
-            numbers = forms.encode(words)
-            return candidates, search(
-                tree, candidates, numbers, self._tables, *self._weights, uniform
-            )
+            trellis = search(ruled, candidates, numbers, self._tables, *self._weights, uniform)
+            return ruled.words, candidates, trellis
 
         return tree.memo((self, "search"), compute)
 
@@ -134,7 +147,7 @@ class Tagger(Stored):
     def _pack(self) -> Contents:
         entries = self.lexicon.counts
         return Contents(
-            {"tagset": self.tagset},
+            {"tagset": self.tagset, "rules": self._rules and self._rules.model_dump(mode="json")},
             {
                 **self._events._asdict(),
                 "transition_weights": self._weights[0],
@@ -144,13 +157,18 @@ class Tagger(Stored):
                 "tags": self.tags,
                 "names": sorted(self.names),
                 "lexicon": ["\t".join(map(str, [*entry, n])) for entry, n in entries.items()],
+                "dictionary": ["\t".join(map(str, entry)) for entry in self.lexicon.dictionary],
             },
         )
 
     @classmethod
     def _unpack(cls, contents: Contents, device: str) -> Self:
         arrays = contents.arrays
-        rows = (line.split("\t") for line in contents.lists["lexicon"])
+        rows, listed = (
+            (line.split("\t") for line in contents.lists[name])
+            for name in ("lexicon", "dictionary")
+        )
+        rules = contents.settings["rules"]
         return cls(
             contents.settings["tagset"],
             contents.lists["tags"],
@@ -158,6 +176,8 @@ class Tagger(Stored):
             Events(*(arrays[name] for name in Events._fields)),
             (arrays["transition_weights"], arrays["emission_weights"]),
             contents.lists["names"],
+            [Entry(form, lemma, int(tag)) for form, lemma, tag in listed],
+            rules and Rules.model_validate(rules),
         )
 
 

@@ -70,6 +70,7 @@ _PARTS = (
     *("noun", "adjective", "pronoun", "numeral", "verb"),
     *("adverb", "preposition", "conjunction", "particle", "interjection"),
 )
+FUNCTION_PARTS = ("pronoun", "preposition", "conjunction", "particle")
 _PART_CODES: dict[Tagset, str] = {
     "prague": "N A P C V D R J T I",
     "slovak": "S A,G P,R N,0 V,Y D E O T J",

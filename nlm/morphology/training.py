@@ -8,13 +8,15 @@ from itertools import chain
 import numpy as np
 
 from nlm.arrays import Array, row_of
+from nlm.errors import NlmError
 from nlm.morphology import hmm
 from nlm.morphology.guesser import Entry
 from nlm.morphology.lexicon import Lexicon
+from nlm.morphology.rules import Rules
 from nlm.morphology.tagger import Tagger, categories_of, lexeme_kinds, uniform_emission
 from nlm.morphology.tagsets import Tagset, tagset_named
-from nlm.morphology.treebank import Analysis, read_treebank
-from nlm.text.files import Sources
+from nlm.morphology.treebank import Analysis, read_dictionary, read_treebank
+from nlm.text.files import Source, Sources
 from nlm.text.vocabulary import BOS, EOS, SPECIALS, Vocabulary
 
 _HELD_OUT_EVERY = 10
@@ -30,22 +32,38 @@ class TaggerAccuracy:
     words: int
 
 
-def train_tagger(treebank: Sources, *, tagset: str | None = None) -> Tagger:
-    """Train on CoNLL-U files. The tagset is recognised from the tags unless it is named."""
+def train_tagger(
+    treebank: Sources,
+    *,
+    tagset: str | None = None,
+    dictionary: Source | None = None,
+    rules: Source | None = None,
+) -> Tagger:
+    """Train on CoNLL-U files. The tagset is recognised from the tags unless it is named.
+
+    `dictionary` lists form, lemma and tag. `rules` is a file of them, or `czech`.
+    """
     data = read_treebank(treebank, tagset_named(tagset) if tagset else None)
-    tags = Vocabulary.of(sorted({word.tag for word in chain.from_iterable(data.sentences)}))
+    chosen = Rules.read(rules, data.tagset) if rules else None
+    listed = read_dictionary(dictionary) if dictionary else []
+    seen = {word.tag for word in chain.from_iterable(data.sentences)}
+    if listed and sum(word.tag in seen for word in listed) < len(listed) / 10:
+        cause = f"its tags, such as {listed[0].tag!r}, are not the treebank's"
+        raise NlmError(cause, "give form, lemma and tag, in that order and tagset", dictionary)
+    tags = Vocabulary.of(sorted(seen | {word.tag for word in listed}))
+    extra = list(_entries([listed], tags))
     # Runs of sentences are held out, since neighbours share their rare words.
     run = 1 + len(data.sentences) // 200
     is_held = [i // run % _HELD_OUT_EVERY == 1 for i in range(len(data.sentences))]
     held = [s for s, out in zip(data.sentences, is_held, strict=True) if out] or data.sentences
     rest = [s for s, out in zip(data.sentences, is_held, strict=True) if not out]
-    weights = _interpolation_weights(rest, held, tags, data.tagset)
+    weights = _interpolation_weights(rest, held, extra, tags, data.tagset)
 
     entries = _entries(data.sentences, tags)
     events = _events(data.sentences, tags, Vocabulary.of(entry.form for entry in entries))
     distinct, times = np.unique(np.stack(events[:-1]), axis=1, return_counts=True)
     events = hmm.Events._make([*distinct, times.astype(np.int32)])
-    return Tagger(data.tagset, tags.words, entries, events, weights, data.names)
+    return Tagger(data.tagset, tags.words, entries, events, weights, data.names, extra, chosen)
 
 
 def evaluate_tagger(tagger: Tagger, treebank: Sources) -> TaggerAccuracy:
@@ -62,10 +80,14 @@ def evaluate_tagger(tagger: Tagger, treebank: Sources) -> TaggerAccuracy:
 
 
 def _interpolation_weights(
-    rest: list[list[Analysis]], held: list[list[Analysis]], tags: Vocabulary, tagset: Tagset
+    rest: list[list[Analysis]],
+    held: list[list[Analysis]],
+    dictionary: list[Entry],
+    tags: Vocabulary,
+    tagset: Tagset,
 ) -> tuple[Array, Array]:
     categories = categories_of(tags.words, tagset)
-    lexicon = Lexicon(_entries(rest, tags), lexeme_kinds(categories, tagset))
+    lexicon = Lexicon(_entries(rest, tags), dictionary, lexeme_kinds(categories, tagset))
     tables = hmm.count_tables(_events(rest, tags, lexicon.forms), categories)
     t2, t1, tag, form, _ = _events(held, tags, lexicon.forms)
     transitions = hmm.bucket_weights(*hmm.transition_parts(tables, t2, t1, tag))

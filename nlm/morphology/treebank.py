@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from nlm.errors import NlmError
 from nlm.morphology.tagsets import Tagset, detect_tagset, tag_of
+from nlm.text.columns import read_columns
 from nlm.text.conllu import read_conllu
-from nlm.text.files import Sources, TextStream, as_files
+from nlm.text.files import Source, Sources, TextStream, as_files
 from nlm.text.spelling import PUNCTUATION
 
 _WORD = re.compile(r"[^\W_]")
@@ -54,6 +55,16 @@ def read_treebank(sources: Sources, tagset: Tagset | None = None) -> Treebank:
     for lemma, count in Counter(token.lemma for token in chain.from_iterable(raw)).items():
         capitals[_spell(_LEMMA_NOTE.sub("", lemma, 1))] += count if lemma[:1].isupper() else -count
     return Treebank(sentences, tagset, set(+capitals))
+
+
+def read_dictionary(source: Source) -> list[Analysis]:
+    """A morphological dictionary: form, lemma and tag on each line."""
+    rows = read_columns(TextStream(source), Analysis._fields)
+    entries = (
+        Analysis(_spell(form), _spell(_LEMMA_NOTE.sub("", lemma, 1)), "".join(tag.split()))
+        for _, (form, lemma, tag) in rows
+    )
+    return list(dict.fromkeys(entries))
 
 
 def _spell(word: str) -> str:

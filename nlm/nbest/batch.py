@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nlm.arrays import Array, offsets_of, position_in_row
+from nlm.nbest.history import Earlier, SpokenBefore
 from nlm.nbest.tree import PrefixTree
 from nlm.text.sentences import Sentences
 from nlm.text.spelling import Spelling
@@ -25,6 +26,7 @@ class Batch:
     """Natural logs, higher is better."""
     ranks: Array
     """Each row's place in the list as the recogniser wrote it, from 0."""
+    earlier: list[Earlier]
     _trees: dict[Spelling, PrefixTree] = field(default_factory=dict, init=False, repr=False)
     _subsets: dict[bytes, Batch] = field(default_factory=dict, init=False, repr=False)
 
@@ -38,7 +40,9 @@ class Batch:
     def tree(self, spelling: Spelling) -> PrefixTree:
         """The prefix tree in a model's spelling, built once for all models that share it."""
         if spelling not in self._trees:
-            self._trees[spelling] = PrefixTree.build(spelling.apply(self.hypotheses), self.offsets)
+            history = SpokenBefore(self.ids, self.earlier, spelling)
+            hypotheses = spelling.apply(self.hypotheses)
+            self._trees[spelling] = PrefixTree.build(hypotheses, self.offsets, history)
         return self._trees[spelling]
 
     def select(self, rows: Array) -> Batch:
@@ -56,6 +60,24 @@ class Batch:
                 ranks=self.ranks[rows],
             )
         return self._subsets[key]
+
+    def forget(self) -> None:
+        """Let go of all that has been computed."""
+        self._trees.clear()
+        self._subsets.clear()
+
+    def part(self, start: int, end: int) -> Batch:
+        """The lists from `start` up to `end`."""
+        rows, lists = np.arange(self.offsets[start], self.offsets[end]), slice(start, end)
+        return Batch(
+            self.ids[lists],
+            self.references[lists],
+            offsets_of(self.depths[lists]),
+            self.hypotheses.select(rows),
+            {name: column[rows] for name, column in self.scores.items()},
+            self.ranks[rows],
+            self.earlier[lists],
+        )
 
     def top(self, depth: int) -> Batch:
         return self.select(np.flatnonzero(position_in_row(self.offsets) < depth))

@@ -25,7 +25,7 @@ from nlm.nbest.formats import (
 from nlm.nbest.references import join_references
 from nlm.nbest.source import ListFile
 from nlm.nbest.utterance import Utterance, checked
-from nlm.text.files import TextStream
+from nlm.text.files import TextStream, as_file
 
 # Each module has `read(stream, file)` and a SIGNATURE that its files begin with; the first to
 # match wins.
@@ -79,6 +79,18 @@ def open_lists(file: ListFile) -> Iterator[Utterance] | TextStream:
     if file.references and name != "nemo":  # NeMo's reader needs the manifest itself.
         return join_references(utterances, file.beside(file.references), name == "moses")
     return utterances
+
+
+def files_of(source: ListFile) -> list[Path]:
+    """All that is read: Kaldi's lists have their costs and words in the files beside them."""
+    path = Path(source.path)
+    named = [Path(as_file(own).path) for own in (source.references, source.words) if own]
+    if path.is_dir():
+        found = [own for own in sorted(path.rglob("*")) if "/." not in f"/{own.relative_to(path)}"]
+    else:
+        beside = kaldi.companions(path) if path.is_file() and kaldi.recognises(path) else []
+        found = [path, *beside]
+    return [file for file in [*found, *named] if file.is_file()]
 
 
 def unrecognised(stream: TextStream) -> NlmError:

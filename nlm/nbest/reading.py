@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from nlm.errors import NlmError
 from nlm.nbest.batch import Batch
 from nlm.nbest.opening import open_lists, unrecognised
 from nlm.nbest.source import ListFile, as_lists
 from nlm.nbest.transcripts import read_transcripts
-from nlm.nbest.utterance import Lines, Utterance, to_batch
+from nlm.nbest.utterance import Lines, Utterance, to_batch, with_history
 from nlm.text.files import Source, TextStream
 from nlm.text.sentences import Sentences
 from nlm.text.tokenizer import SPACE, count_byte
@@ -19,12 +20,22 @@ log = logging.getLogger(__name__)
 BATCH_WORDS = 1_000_000
 
 
-def read_lists(source: Source, *, batch_words: int = BATCH_WORDS) -> Iterator[Batch]:
+def read_lists(
+    source: Source, *, batch_words: int = BATCH_WORDS, start: int = 0, stop: int | None = None
+) -> Iterator[Batch]:
     """Batches of about `batch_words` words. The next is read while the caller works on one."""
     file = as_lists(source)
+    return _batches(_utterances(file), file, batch_words, start, stop)
+
+
+def count_lists(source: Source) -> int:
+    return sum(1 for _ in _utterances(as_lists(source)))
+
+
+def _utterances(file: ListFile) -> Iterator[Utterance]:
     opened = open_lists(file)
     if not isinstance(opened, TextStream):
-        return _batches(opened, file, batch_words)
+        return opened
     if opened.head.strip():
         raise unrecognised(opened)
     log.warning("%s is empty", file)
@@ -59,9 +70,16 @@ def references_of(batch: Batch, source: Source) -> list[str]:
     return [reference or "" for reference in batch.references]
 
 
-def _batches(utterances: Iterable[Utterance], file: ListFile, budget: int) -> Iterator[Batch]:
+def _batches(
+    utterances: Iterable[Utterance],
+    file: ListFile,
+    budget: int,
+    start: int = 0,
+    stop: int | None = None,
+) -> Iterator[Batch]:
     ignore = frozenset(file.ignore)
-    return prefetch(to_batch(group, ignore) for group in _groups(utterances, budget))
+    groups = _groups(islice(with_history(utterances, ignore), start, stop), budget)
+    return prefetch(to_batch(group, ignore) for group in groups)
 
 
 def _groups(utterances: Iterable[Utterance], budget: int) -> Iterator[list[Utterance]]:

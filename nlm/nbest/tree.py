@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from nlm.arrays import Array, distinct_pairs, hash_pair, kernel, table_size
+from nlm.nbest.history import SpokenBefore, WrittenBefore
 from nlm.text.sentences import Sentences
 from nlm.text.vocabulary import BOS, EOS
 
@@ -47,14 +48,20 @@ class PrefixTree:
     levels: list[int]
     """The offsets of the levels."""
     leaves: Array
+    history: SpokenBefore | WrittenBefore | None = None
     _memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def build(cls, sentences: Sentences, lists: Array | None = None) -> PrefixTree:
+    def build(
+        cls,
+        sentences: Sentences,
+        lists: Array | None = None,
+        history: SpokenBefore | WrittenBefore | None = None,
+    ) -> PrefixTree:
         """`lists` are the offsets of the lists; without them each sentence stands alone."""
         lists = np.arange(len(sentences) + 1) if lists is None else lists
         symbol, parent, leaves = _insert(sentences.ids, sentences.offsets, lists)
-        return cls.from_nodes(sentences.words, symbol, parent, leaves)[0]
+        return replace(cls.from_nodes(sentences.words, symbol, parent, leaves)[0], history=history)
 
     @classmethod
     def from_nodes(
@@ -88,6 +95,13 @@ class PrefixTree:
         of_node, first = distinct_pairs(prefix, suffix)
         return Ngrams(of_node, prefix.take(first), suffix.take(first), self.symbol.take(first))
 
+    def root_of(self) -> Array:
+        """The list that each node is in."""
+        root = np.arange(len(self))
+        for start, end in pairwise(self.levels[1:]):
+            root[start:end] = root[self.parent[start:end]]
+        return root
+
     def cumulate(self, values: Tensor) -> Tensor:
         """For each node, the sum of the values on its path from the root, in double precision."""
         from nlm.device import upload  # Not at the top: reading and tagging need no torch.
@@ -116,6 +130,13 @@ class PrefixTree:
         symbol, parent, last = _spell_out(self.symbol, self.parent, parts, offsets, size)
         tree, place = self.from_nodes(words, symbol, parent, last[self.leaves])
         return tree, place[last]
+
+    def join_parts(self, totals: Tensor, last: Array) -> Tensor:
+        """Each node's value, from running totals on the tree that `expand` made of this one."""
+        from nlm.device import upload
+
+        totals = totals.index_select(0, upload(last, totals.device))
+        return (totals - totals[upload(self.parent, totals.device)]).float()
 
 
 @kernel

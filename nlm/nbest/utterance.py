@@ -15,6 +15,7 @@ import numpy as np
 from nlm.arrays import Array, offsets_of, position_in_row
 from nlm.errors import NlmError, excerpt
 from nlm.nbest.batch import Batch
+from nlm.nbest.history import REMEMBERED_LISTS, Earlier
 from nlm.text.sentences import Sentences, join_lines
 
 log = logging.getLogger(__name__)
@@ -54,6 +55,7 @@ class Utterance:
     reference: str | None = None
     file: object = None
     line: int | None = None
+    earlier: Earlier = ()
 
     def top(self, depth: int) -> Utterance:
         scores = {name: column[:depth] for name, column in self.scores.items()}
@@ -98,6 +100,15 @@ def checked(utterances: Iterable[Utterance]) -> Iterator[Utterance]:
         yield utterance
 
 
+def with_history(utterances: Iterable[Utterance], ignore: frozenset[str]) -> Iterator[Utterance]:
+    earlier: Earlier = ()
+    for utterance in utterances:
+        yield replace(utterance, earlier=earlier)
+        data = Lines.of(utterance.texts).data
+        words = (word for word in data[: data.find(b"\n")].decode().split() if word not in ignore)
+        earlier = (*earlier[1 - REMEMBERED_LISTS :], (utterance.id, " ".join(words)))
+
+
 def _floor_unusable(column: Array) -> bool:
     usable = np.abs(column) < _MAX_SCORE
     if usable.all():
@@ -127,6 +138,7 @@ def to_batch(utterances: list[Utterance], ignore: frozenset[str] = frozenset()) 
         hypotheses.without(ignore),
         {name: np.concatenate([u.scores[name] for u in filled]) for name in names},
         position_in_row(offsets),
+        [utterance.earlier for utterance in utterances],
     )
 
 

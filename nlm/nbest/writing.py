@@ -26,6 +26,7 @@ def convert(lists: Source, output: PathLike, *, to: str = "jsonl") -> None:
 
 
 def write_lists(batches: Iterable[Batch], output: PathLike, to: str) -> None:
+    check_output(output, to)
     utterances: Iterator[Utterance] = chain.from_iterable(map(from_batch, batches))
     if to in ("kaldi", "moses"):
         utterances = _never_empty(utterances)
@@ -35,16 +36,22 @@ def write_lists(batches: Iterable[Batch], output: PathLike, to: str) -> None:
     elif to in _TO_FILE:
         with output_file(output) as stream:
             _TO_FILE[to](utterances, stream)
-    elif to in _TO_FOLDER:
-        _write_folder(utterances, Path(output), to)
     else:
-        names = ", ".join([*LAYOUTS, *_TO_FILE, *_TO_FOLDER])
-        raise NlmError(f"cannot write {to!r}", f"choose from {names}")
+        _write_folder(utterances, Path(output), to)
+
+
+def check_output(output: PathLike, to: str) -> None:
+    path, names = Path(output), [*LAYOUTS, *_TO_FILE, *_TO_FOLDER]
+    if to not in names:
+        raise NlmError(f"cannot write {to!r}", f"choose from {', '.join(names)}")
+    if to not in _TO_FOLDER:
+        if path.is_dir():
+            raise NlmError("this is a folder", "name a file to write", path)
+    elif str(path) == "-" or (path.exists() and (not path.is_dir() or any(path.iterdir()))):
+        raise NlmError(f"{to} lists need a new or empty folder", "name one with -o", path)
 
 
 def _write_folder(utterances: Iterable[Utterance], path: Path, to: str) -> None:
-    if str(path) == "-" or (path.exists() and (not path.is_dir() or any(path.iterdir()))):
-        raise NlmError(f"{to} lists need a new or empty folder", "name one with -o", path)
     references = []
 
     def noted(utterance: Utterance) -> Utterance:

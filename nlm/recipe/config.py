@@ -3,36 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, StringConstraints, model_validator
+from pydantic import Field, StringConstraints, model_validator
 
 from nlm.errors import NlmError
 from nlm.metrics.measures import needs_tagger
-from nlm.models.neural.settings import NeuralSettings
-from nlm.models.ngram.model import NgramSettings
 from nlm.morphology.factors import SPELLING_FACTORS
+from nlm.morphology.rules import SHIPPED
 from nlm.morphology.tagsets import Tagset
 from nlm.recipe.evaluation import ORACLE
+from nlm.recipe.model_configs import NEEDS_DEV_TEXT, TAGGER, ClassConfig, ModelConfig, Paths
 from nlm.recipe.tracking import RESULTS, TrackingSettings
-from nlm.rerank.training import RerankerSettings
-from nlm.settings import SettingError, Settings
+from nlm.rerank.settings import RerankerSettings
+from nlm.settings import Seed, SettingError, Settings, Words
 from nlm.text.files import Source
 from nlm.text.yaml_file import read_settings
 
-TAGGER = "tagger"
-
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
 Name = Annotated[str, StringConstraints(pattern=r"^\w[\w.+-]*$")]
-Paths = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
 
 
 class HeldOutText(Settings):
-    dev: str
+    dev: str | None = None
     test: str | None = None
 
 
@@ -71,34 +63,18 @@ class TaggerConfig(Settings):
     treebank: Paths
     test: str | None = None
     tagset: Tagset | None = None
+    dictionary: str | None = None
+    rules: str | None = None
 
-
-class NgramConfig(NgramSettings):
-    kind: Literal["ngram"]
-    text: Paths
-
-
-class NeuralConfig(NeuralSettings):
-    kind: Literal["neural"]
-    text: Paths
-
-
-class MixtureConfig(Settings):
-    kind: Literal["mixture"]
-    of: tuple[str, ...] = Field(min_length=1)
-
-
-class TrainedConfig(Settings):
-    kind: Literal["trained"]
-    path: str
-
-
-ModelConfig = NgramConfig | NeuralConfig | MixtureConfig | TrainedConfig
+    @property
+    def files(self) -> list[str]:
+        rules = None if self.rules in SHIPPED else self.rules
+        return [*self.treebank, *filter(None, [self.dictionary, rules])]
 
 
 class SystemConfig(RerankerSettings):
     label: str | None = None
-    models: tuple[str, ...] = ()
+    models: Words = ()
     tagger: bool = True
     """Whether the recipe's tagger, if it has one, serves this system."""
 
@@ -109,12 +85,14 @@ class Recipe(Settings):
     """The folder that paths start from; itself relative to the recipe's file."""
     encoding: str | None = None
     """Of the data files whose bytes do not tell it."""
-    seed: int = Field(1, ge=0, lt=2**32)
-    text: HeldOutText
+    seed: Seed = 1
+    text: HeldOutText = HeldOutText()
     lists: ListFiles
+    jackknife: int | None = Field(None, ge=2, le=100)
+    """Folds, for training lists whose references are in the models' text."""
     tracking: TrackingSettings = TrackingSettings()
     tagger: TaggerConfig | None = None
-    models: dict[Name, Annotated[ModelConfig, Field(discriminator="kind")]] = Field({})
+    models: dict[Name, ModelConfig] = Field({})
     systems: dict[Name, SystemConfig] = Field(min_length=1)
     """The rows of the table. The last one is saved."""
 
@@ -127,14 +105,16 @@ class Recipe(Settings):
     def _faults(self) -> Iterator[NlmError]:
         """What would otherwise come to light only after the stages before it had run."""
         known: list[str] = []
+        if self.jackknife and not self.lists.train:
+            yield SettingError(("jackknife",), "there are no training lists", "add lists.train")
 
-        def undefined(names: tuple[str, ...], *keys: str) -> Iterator[NlmError]:
-            for name in set(names) - set(known):
+        def undefined(names: Sequence[str] | None, *keys: str) -> Iterator[NlmError]:
+            for name in set(names or ()) - set(known):
                 yield SettingError(
                     keys, f"no model {name!r} is defined above", f"use one of {known}"
                 )
 
-        def untagged(names: tuple[str, ...] | None, tagged: bool, *keys: str) -> Iterator[NlmError]:
+        def untagged(names: Sequence[str] | None, tagged: bool, *keys: str) -> Iterator[NlmError]:
             if not tagged and not set(names or ()) <= set(SPELLING_FACTORS):
                 remedy = f"add one, or use only {', '.join(SPELLING_FACTORS)}"
                 yield SettingError(keys, "these factors need a tagger", remedy)
@@ -142,10 +122,12 @@ class Recipe(Settings):
         for name, model in self.models.items():
             if name in (TAGGER, RESULTS):
                 yield SettingError(("models", name), "this name is taken", "choose another")
-            if isinstance(model, MixtureConfig):
-                yield from undefined(model.of, "models", name, "of")
-            if isinstance(model, NeuralConfig):
-                yield from untagged(model.factors, bool(self.tagger), "models", name, "factors")
+            yield from undefined(getattr(model, "of", None) and model.parts, "models", name, "of")
+            yield from untagged(model.factors_used, bool(self.tagger), "models", name)
+            if isinstance(model, NEEDS_DEV_TEXT) and not self.text.dev:
+                yield SettingError(("models", name), "this needs held-out text", "add text.dev")
+            if isinstance(model, ClassConfig) and not (model.classes or model.names):
+                yield SettingError(("models", name), "no classes are named", "add classes or names")
             known.append(name)
         for name, system in self.systems.items():
             if name == ORACLE:

@@ -8,7 +8,7 @@ from nlm.recipe.tracking import RESULTS, Tracker
 
 
 def log_results(tracker: Tracker, results: Results, details: dict[str, Any], system: Path) -> None:
-    parts = [part for part in ("dev", "test") if part in results.systems[0]]
+    parts = results.parts
     rows = [
         {"system": s["name"], **{f"{p}_wer": s[p]["wer"] for p in parts}} for s in results.systems
     ]

@@ -18,6 +18,7 @@ from nlm.nbest.reading import references_of
 from nlm.rerank.scorers import check_scores, recogniser_scores
 from nlm.rerank.system import System
 from nlm.text.files import Source
+from nlm.text.vocabulary import SPECIALS
 
 FIRST_PASS, ORACLE = "first pass", "oracle"
 _FEATURES = 20
@@ -33,6 +34,7 @@ class Outcome:
         self._choices: dict[str, list[str]] = defaultdict(list)
         self._errors: dict[str, Array] = defaultdict(lambda: np.zeros(len(DEPTHS), int))
         self._deepest = 0
+        self._aligned: dict[str, Aligned] = {}
         for batch in batches:
             truth = references_of(batch, source)
             found = ListErrors.of(batch, truth)
@@ -48,7 +50,9 @@ class Outcome:
             self._deepest = max(self._deepest, int(batch.depths.max()))
 
     def aligned(self, name: str) -> Aligned:
-        return Aligned.of(self._references, self._choices[name])
+        if name not in self._aligned:
+            self._aligned[name] = Aligned.of(self._references, self._choices[name])
+        return self._aligned[name]
 
     def details(self, name: str) -> dict[str, Any]:
         curve = depth_curve(self._errors[name], int(self.aligned(name).words.sum()), self._deepest)
@@ -57,9 +61,8 @@ class Outcome:
     def close_look(self, name: str, tagger: Tagger | None) -> dict[str, Any]:
         """What the report shows of the final system alone."""
         scorers = self._systems[name].scorers
-        words = {
-            word.lower() for model in scorers.models.values() for word in model.vocabulary.words
-        }
+        known = (model.vocabulary.words[len(SPECIALS) :] for model in scorers.models.values())
+        words = {word.lower() for own in known for word in own}
         sides = {"before": self.aligned(FIRST_PASS), "after": self.aligned(name)}
         return {
             "ids": self._ids,

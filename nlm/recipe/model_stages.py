@@ -1,6 +1,7 @@
 """The stages that train the tagger and the language models."""
 
 import logging
+import shutil
 import time
 from collections.abc import Callable
 from dataclasses import asdict
@@ -8,10 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from nlm.models.base import LanguageModel
-from nlm.models.mixture import Mixture, train_mixture
-from nlm.models.ngram.model import train_ngram
+from nlm.morphology.rules import SHIPPED
 from nlm.morphology.training import evaluate_tagger, train_tagger
-from nlm.recipe.config import TAGGER, MixtureConfig, NgramConfig, TaggerConfig, TrainedConfig
+from nlm.recipe.config import TaggerConfig
+from nlm.recipe.model_configs import NEEDS_DEV_TEXT, TAGGER, Job, MixtureConfig
 from nlm.recipe.tracking import StageLog
 from nlm.recipe.workspace import Workspace
 from nlm.storage import Stored
@@ -21,67 +22,50 @@ log = logging.getLogger(__name__)
 Result = dict[str, Any]
 
 
-class Job(NamedTuple):
-    """What a training call may use: the stage's log, and a file to resume from."""
-
-    log: StageLog
-    checkpoint: Path
-
-
 class Plan(NamedTuple):
     kind: str
     settings: dict[str, Any]
     inputs: list[Path]
-    train: Callable[[Job], Stored]
+    train: Callable[[StageLog], Stored]
 
 
 def tagger_stage(space: Workspace, config: TaggerConfig) -> Result:
-    files, tagset = space.paths(*config.treebank), config.tagset
-    sources = list(map(space.text, files))
-    plan = Plan(TAGGER, {"tagset": tagset}, files, lambda _: train_tagger(sources, tagset=tagset))
+    def train(_: StageLog) -> Stored:
+        rules: Any = config.rules
+        return train_tagger(
+            list(map(space.file, config.treebank)),
+            tagset=config.tagset,
+            dictionary=space.file(config.dictionary) if config.dictionary else None,
+            rules=rules if rules in (None, *SHIPPED) else space.file(rules),
+        )
+
+    settings = config.model_dump(include={"tagset", "rules"})
+    plan = Plan(TAGGER, settings, list(map(space.path, config.files)), train)
     return _run(space, TAGGER, plan, {"test": config.test}, evaluate_tagger)
 
 
 def model_stage(space: Workspace, name: str) -> Result:
-    held_out = space.recipe.text.model_dump()
-    return _run(space, name, _plan(space, name), held_out, LanguageModel.perplexity)
+    recipe, config = space.recipe, space.recipe.models[name]
+    if "seed" in config.settings and "seed" not in config.model_fields_set:
+        config = config.model_copy(update={"seed": recipe.seed})
+    dev = recipe.text.dev or ""
 
+    def train(stage: StageLog) -> Stored:
+        lent = space.file, space.model, space.loader, space.file(dev), space.device, space.devices
+        return config.train(Job(*lent, stage.log, space.checkpoint(name)))
 
-def _plan(space: Workspace, name: str) -> Plan:
-    recipe, config, device = space.recipe, space.recipe.models[name], space.device
-    dev = space.path(recipe.text.dev)
-    if isinstance(config, TrainedConfig):
-        path = space.path(config.path)
-        return Plan(config.kind, {}, [path], lambda _: space.loader.language_model(path))
+    files = [*config.files, *[dev] * isinstance(config, NEEDS_DEV_TEXT)]
+    parts = [part for part in config.parts if part != TAGGER or recipe.tagger]
+    # A file counts by what it holds, so that data may move. What else is named counts as a setting.
+    named = config.model_dump(include={"classes", "path"})
+    settings = config.settings | {k: v for k, v in named.items() if v not in files}
+    settings |= {k: len(getattr(config, k)) for k in ("pretrain",) if hasattr(config, k)}
+    settings |= {"names": list(names)} if (names := getattr(config, "names", None)) else {}
+    plan = Plan(config.kind, settings, [*map(space.path, files), *map(space.folder, parts)], train)
+    result = _run(space, name, plan, recipe.text.model_dump(), LanguageModel.perplexity)
     if isinstance(config, MixtureConfig):
-        parts = list(dict.fromkeys(config.of))
-        return Plan(
-            config.kind,
-            {"of": parts},
-            [dev, *map(space.folder, parts)],
-            lambda _: train_mixture(list(map(space.model, parts)), space.text(dev)),
-        )
-
-    text, settings = space.paths(*config.text), config.model_dump(exclude={"kind", "text"})
-    sources = list(map(space.text, text))
-    if isinstance(config, NgramConfig):
-        return Plan(
-            config.kind, settings, text, lambda _: train_ngram(sources, device=device, **settings)
-        )
-    if "seed" not in config.model_fields_set:
-        settings["seed"] = recipe.seed
-
-    def train(job: Job) -> Stored:
-        from nlm.models.neural.training import train_neural  # Lightning is slow to import.
-
-        tagger = space.model(TAGGER) if recipe.tagger else None
-        progress: dict[str, Any] = {"observe": job.log.log, "checkpoint": job.checkpoint}
-        return train_neural(
-            sources, space.text(dev), tagger=tagger, device=device, **progress, **settings
-        )
-
-    inputs = [*text, dev, *[space.folder(TAGGER)] * bool(recipe.tagger)]
-    return Plan(config.kind, settings, inputs, train)
+        result["weights"] = dict(zip(config.parts, result["weights"], strict=True))
+    return result
 
 
 def _run(
@@ -97,17 +81,16 @@ def _run(
         key = cache.key([plan.kind, plan.settings], plan.inputs)
         trained = cache.recall(f"train.{name}", key, folder)
         if is_new := trained is None:
-            job = Job(stage, space.output / "checkpoints" / f"{name}-{key[:12]}.ckpt")
-            trained = _train(name, plan, job, folder)
+            trained = _train(name, plan, stage, folder)
             cache.remember(f"train.{name}", key, trained, folder)
-            job.checkpoint.unlink(missing_ok=True)
+        shutil.rmtree(space.checkpoint(name), ignore_errors=True)
 
-        paths = {part: space.path(file) for part, file in held_out.items() if file}
-        key = cache.key(list(paths), [folder, *paths.values()])
+        files = {part: file for part, file in held_out.items() if file}
+        key = cache.key(list(files), [folder, *map(space.path, files.values())])
         if (measured := cache.recall(f"measure.{name}", key)) is None:
             measured = {
-                part: asdict(measure(space.model(name), space.text(path)))
-                for part, path in paths.items()
+                part: asdict(measure(space.model(name), space.file(file)))
+                for part, file in files.items()
             }
             cache.remember(f"measure.{name}", key, measured)
         if is_new:
@@ -116,14 +99,15 @@ def _run(
     return trained | measured
 
 
-def _train(name: str, plan: Plan, job: Job, folder: Path) -> Result:
+def _train(name: str, plan: Plan, stage: StageLog, folder: Path) -> Result:
     log.info("training %s", name)
     start = time.perf_counter()
-    model = plan.train(job)
+    model: Any = plan.train(stage)
     Stored.save(model, folder)  # A folder, even if the name ends in .arpa.
     result: Result = {"kind": model.kind, "seconds": round(time.perf_counter() - start, 1)}
-    if isinstance(model, Mixture) and "of" in plan.settings:
-        result["weights"] = dict(zip(plan.settings["of"], model.weights, strict=True))
-    if job.log.rows:
-        result["epochs"] = list(job.log.rows)
+    result["bytes"] = sum(file.stat().st_size for file in folder.iterdir() if file.is_file())
+    if plan.kind == "mixture":
+        result["weights"] = model.weights
+    if stage.rows:
+        result["epochs"] = list(stage.rows)
     return result

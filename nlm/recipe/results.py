@@ -23,20 +23,26 @@ class Results:
     def _text(self) -> str:
         return "test" if self.recipe["text"]["test"] else "dev"
 
+    @property
+    def parts(self) -> list[str]:
+        """Which sets of lists were scored."""
+        return [part for part in ("dev", "test") if part in self.systems[0]]
+
     def perplexity(self, system: dict[str, Any]) -> str:
-        model = self.models.get(system["model"])
-        return f"{model[self._text]['perplexity_without_unknown']:.1f}" if model else ""
+        found = self.models.get(system["model"], {}).get(self._text)
+        return f"{found['perplexity_without_unknown']:.1f}" if found else ""
 
     def table(self) -> str:
         """Markdown tables of the systems and of the models."""
-        parts, text = [part for part in ("dev", "test") if part in self.systems[0]], self._text
+        parts, text = self.parts, self._text
         systems = [["System", f"{text.title()} perplexity", *(f"{p.title()} WER" for p in parts)]]
         for system in self.systems:
             rates = (f"{system[part]['wer']:.2f}" for part in parts)
             systems.append([system["label"], self.perplexity(system), *rates])
         models = [["Model", f"{text.title()} perplexity", "With unknown words", "Unknown words"]]
         for name, model in self.models.items():
-            found = model[text]
-            known, whole = found["perplexity_without_unknown"], found["perplexity"]
-            models.append([name, f"{known:.1f}", f"{whole:.1f}", f"{found['unknown_rate']:.2f}%"])
+            if found := model.get(text):
+                known, whole = found["perplexity_without_unknown"], found["perplexity"]
+                rate = f"{found['unknown_rate']:.2f}%"
+                models.append([name, f"{known:.1f}", f"{whole:.1f}", rate])
         return "\n".join(markdown_table(rows) for rows in (systems, models) if len(rows) > 1)

@@ -7,16 +7,19 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from nlm.atomic import PathLike, output_file
+from nlm.atomic import PathLike, output_file, remove_drafts
+from nlm.locks import locked
+from nlm.models.neural.followers import check_devices, join_launched
 from nlm.recipe.config import read_recipe
 from nlm.recipe.dashboard import log_results
 from nlm.recipe.model_stages import model_stage, tagger_stage
 from nlm.recipe.report.page import report
 from nlm.recipe.results import RESULTS_VERSION, Results
+from nlm.recipe.shipped import find_recipe
 from nlm.recipe.stages import write_json
 from nlm.recipe.system_stages import system_stages
 from nlm.recipe.workspace import Workspace
-from nlm.text.files import Source, as_file
+from nlm.text.files import Source, TextFile, as_file
 
 log = logging.getLogger(__name__)
 
@@ -30,17 +33,28 @@ def run(
     data: PathLike | None = None,
     overrides: Sequence[str] = (),
     device: str = "auto",
+    devices: int = 1,
 ) -> Results:
     """Train and evaluate what a YAML recipe describes, reusing the stages that `output` has.
 
     `output` defaults to `checkpoints/` and the recipe's name; `overrides` are `key=value`.
+    Networks train on as many `devices`, or on all ranks of a launcher.
     """
-    start, file = time.perf_counter(), Path(as_file(config).path)
-    recipe = read_recipe(config, overrides)
+    file = find_recipe(Path(as_file(config).path))
+    recipe = read_recipe(TextFile(file, as_file(config).encoding), overrides)
     folder = Path("checkpoints", file.stem) if output is None else Path(output)
     root = file.parent / Path(recipe.data).expanduser() if data is None else Path(data)
-    space = Workspace(recipe, root, folder, device)
+    check_devices(devices, device)
+    join_launched(device)
+    space = Workspace(recipe, root, folder, device, devices)
+    with locked(folder, folder):
+        for own in (folder, folder / "models", folder / "stages"):
+            remove_drafts(own)
+        return _run(space)
 
+
+def _run(space: Workspace) -> Results:
+    start, recipe, folder = time.perf_counter(), space.recipe, space.output
     tagger = tagger_stage(space, recipe.tagger) if recipe.tagger else None
     models = {name: model_stage(space, name) for name in recipe.models}
     systems = []

@@ -5,11 +5,9 @@ import logging
 from pathlib import Path
 from typing import Any
 
-import xxhash
-
 from nlm.atomic import output_file
 from nlm.errors import NlmError
-from nlm.storage import read_manifest
+from nlm.storage import MANIFEST, content_digest, digest_of
 
 log = logging.getLogger(__name__)
 
@@ -23,14 +21,13 @@ class StageCache:
 
     def key(self, settings: Any, inputs: list[Path]) -> str:
         """A digest of the settings and of what the inputs hold, wherever they lie."""
-        text = json.dumps([settings, self._encoding, *map(self._content, inputs)], sort_keys=True)
-        return xxhash.xxh3_128_hexdigest(text.encode())
+        return digest_of([settings, self._encoding, *map(self._content, inputs)])
 
     def recall(self, name: str, key: str, product: Path | None = None) -> Any:
         """The stage's result, or None if it has to run."""
         try:
             record = json.loads((self._folder / f"{name}.json").read_bytes())
-            if record["key"] != key or (product and record["product"] != _digest(product)):
+            if record["key"] != key or (product and record["product"] != content_digest(product)):
                 return None
             result = record["result"]
         except (OSError, ValueError, LookupError, TypeError, NlmError):
@@ -39,26 +36,17 @@ class StageCache:
         return result
 
     def remember(self, name: str, key: str, result: Any, product: Path | None = None) -> None:
-        record = {"key": key, "product": product and _digest(product), "result": result}
+        record = {"key": key, "product": product and content_digest(product), "result": result}
         write_json(self._folder / f"{name}.json", record)
 
     def _content(self, path: Path) -> str:
-        if (path / "model.json").exists():
-            return _digest(path)
+        if (path / MANIFEST).exists():  # A model may be trained anew during the run.
+            return content_digest(path)
         if path not in self._contents:
-            digest = xxhash.xxh3_128()
-            for file in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
-                with file.open("rb") as stream:
-                    while chunk := stream.read(1 << 20):
-                        digest.update(chunk)
-            self._contents[path] = digest.hexdigest()
+            self._contents[path] = content_digest(path)
         return self._contents[path]
 
 
 def write_json(path: Path, value: Any) -> None:
     with output_file(path) as output:
         output.write(json.dumps(value, indent=2, ensure_ascii=False).encode() + b"\n")
-
-
-def _digest(folder: Path) -> str:
-    return read_manifest(folder)["digest"]

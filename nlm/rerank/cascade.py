@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -17,6 +18,13 @@ class Stage:
     weights: dict[str, float]
     keep: int
     """How many hypotheses of each list go on; 1 in the last stage."""
+
+
+class Ranking(NamedTuple):
+    order: Array
+    """All rows, list by list, best first."""
+    totals: torch.Tensor
+    """Each row's, in the last stage that it reached."""
 
 
 def weigh(weights: Mapping[str, float], columns: Mapping[str, torch.Tensor]) -> torch.Tensor:
@@ -35,14 +43,16 @@ def survivors(totals: torch.Tensor, offsets: Array, keep: int) -> Array:
     return np.sort(best_first(totals, offsets)[position_in_row(offsets) < keep])
 
 
-def rank(stages: Sequence[Stage], scorers: Scorers, batch: Batch) -> Array:
-    """All rows, list by list, best first: by the last stage reached, then by its total."""
+def rank(stages: Sequence[Stage], scorers: Scorers, batch: Batch) -> Ranking:
+    """By the last stage reached, then by its total."""
     order = np.arange(len(batch.hypotheses))
     rows, places = order.copy(), order.copy()
+    totals = torch.zeros(len(order), dtype=torch.float64, device=scorers.device)
     columns: dict[str, torch.Tensor] = {}
     for stage in stages:
-        columns |= {n: scorers.column(n, batch) for n in stage.weights if n not in columns}
-        ranked = best_first(weigh(stage.weights, columns), batch.offsets)
+        columns |= scorers.columns([name for name in stage.weights if name not in columns], batch)
+        totals[upload(rows, scorers.device)] = own = weigh(stage.weights, columns)
+        ranked = best_first(own, batch.offsets)
         order[places] = rows[ranked]
         if stage is not stages[-1]:
             leading = position_in_row(batch.offsets) < stage.keep
@@ -50,4 +60,4 @@ def rank(stages: Sequence[Stage], scorers: Scorers, batch: Batch) -> Array:
             rows, places, batch = rows[kept], places[leading], batch.select(kept)
             index = upload(kept, scorers.device)
             columns = {name: column[index] for name, column in columns.items()}
-    return order
+    return Ranking(order, totals)

@@ -36,13 +36,14 @@ class Explanation:
 
 def explain(scorers: Scorers, weights: Mapping[str, float], pair: Batch) -> Explanation:
     """`pair` is one list of two hypotheses, the winner first."""
-    columns = {name: scorers.column(name, pair).tolist() for name in weights}
+    columns = {name: own.tolist() for name, own in scorers.columns(list(weights), pair).items()}
     words: list[dict[str, list[tuple[str, float]]]] = [{}, {}]
     for name, model in scorers.models.items():
         tree = pair.tree(model.spelling)
         (nodes, offsets), values = tree.paths(), model.log_probs(tree).tolist()
         for own, path in zip(words, np.split(nodes, offsets[1:-1]), strict=True):
-            own[name] = [(tree.words[tree.symbol[node]], values[node]) for node in path[1:]]
+            spoken = [*path[-2:0:-1], path[-1]] if model.spelling.backward else path[1:]
+            own[name] = [(tree.words[tree.symbol[node]], values[node]) for node in spoken]
     winner, rival = (
         Contender(
             " ".join(pair.hypotheses[row]),

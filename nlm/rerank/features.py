@@ -15,7 +15,9 @@ from nlm.device import find_keys, take_or, upload
 from nlm.morphology.endings import Endings
 from nlm.morphology.factors import SPELLING_FACTORS, Factor, Factored
 from nlm.morphology.tagger import Tagger
+from nlm.morphology.tagsets import Categories
 from nlm.nbest.batch import Batch
+from nlm.nbest.tree import PrefixTree
 from nlm.text.spelling import PLAIN
 from nlm.text.vocabulary import Vocabulary
 
@@ -23,9 +25,16 @@ _CATEGORIES = ("pos", "subpos", "gender", "number", "case")
 _PAIRS = ("pos+subpos", "gender+number", "number+case", "pos+case")
 WITH_TAGGER = ("form", "ending", "lemma", "tag", *_CATEGORIES, *_PAIRS)
 WITHOUT_TAGGER = SPELLING_FACTORS
+FACTORED_TAGS = "categories"
+"""Names all the features over parts of tags together."""
+_LEXICAL = ("form", "stem", "lemma")
 _VALUE_BITS = 28
 _UNIGRAM = (1 << _VALUE_BITS) - 1  # Stands for the previous value in a unigram's key.
 _UNSEEN = _UNIGRAM - 1
+
+
+def is_factored_tag(factor: str) -> bool:
+    return factor.partition("+")[0] in Categories._fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +65,19 @@ class Templates:
         previous = np.where(pairs.prefix[:, None] < 0, _UNSEEN, values[pairs.prefix])
         return factored, own | _UNIGRAM << _VALUE_BITS, own[pairs.symbol] | previous << _VALUE_BITS
 
+    def class_of(self, keys: Array) -> Array:
+        return keys >> 2 * _VALUE_BITS
+
+    def concerning(self, words: list[str], keys: Array) -> Array:
+        """Which features are not of single words at all, or are of one of these."""
+        alone, kept = Factored.alone(words, self.endings, self.tagger), np.ones(len(keys), bool)
+        for i, name in enumerate(self.factors):
+            if name in _LEXICAL:
+                own = self.class_of(keys) == i
+                sides = np.stack([keys[own] >> _VALUE_BITS, keys[own]]) & _UNIGRAM
+                kept[own] = np.isin(sides, alone.factor(name).encode(self.values)).any(0)
+        return kept
+
     def describe(self, key: int) -> str:
         previous, own = key >> _VALUE_BITS & _UNIGRAM, key & _UNIGRAM
         values = [self.values.words[value] for value in (previous, own) if value < _UNSEEN]
@@ -82,14 +104,25 @@ class FeatureScore:
         return {self.templates.describe(int(self.keys[i])): float(self.weights[i]) for i in rows}
 
     def __call__(self, batch: Batch) -> torch.Tensor:
+        tree, of_pair = self._of_pairs(batch)
+        return self._along_paths(tree, of_pair.sum(1))
+
+    def by_class(self, batch: Batch) -> list[torch.Tensor]:
+        """The share of each factor."""
+        tree, of_pair = self._of_pairs(batch)
+        return [self._along_paths(tree, own) for own in of_pair.unbind(1)]
+
+    def _of_pairs(self, batch: Batch) -> tuple[PrefixTree, torch.Tensor]:
         factored, *keys = self.templates.keys(batch)
         tree, device = factored.tree, self._keys.device
         unigrams, bigrams = (
-            take_or(self._weights, find_keys(self._keys, upload(k, device)), 0).sum(1) for k in keys
+            take_or(self._weights, find_keys(self._keys, upload(own, device)), 0) for own in keys
         )
-        pairs = tree.ngrams(2)
-        of_pair = bigrams + unigrams.index_select(0, upload(pairs.symbol, device))
-        return tree.sum_paths(of_pair.index_select(0, upload(pairs.of_node, device)))
+        return tree, bigrams + unigrams.index_select(0, upload(tree.ngrams(2).symbol, device))
+
+    def _along_paths(self, tree: PrefixTree, of_pair: torch.Tensor) -> torch.Tensor:
+        of_node = upload(tree.ngrams(2).of_node, of_pair.device)
+        return tree.sum_paths(of_pair.index_select(0, of_node))
 
 
 def feature_matrix(

@@ -26,6 +26,7 @@ class Lists:
         regret = errors - np.minimum.reduceat(errors, self.offsets[:-1])[row]
         self._list = upload(row, device)
         self._best = upload(np.flatnonzero(regret == 0), device)
+        self._regret = upload(regret.astype(float), device)
 
     def _log_sum_exp(self, scores: Tensor, lists: Tensor) -> Tensor:
         top = scores.new_full((self.count,), -torch.inf)
@@ -37,6 +38,19 @@ class Lists:
         """Minus the log of the probability that each list gives its lowest-error hypotheses."""
         best = self._log_sum_exp(scores.index_select(0, self._best), self._list[self._best])
         return (self._log_sum_exp(scores, self._list) - best).sum()
+
+    def expected_errors(self, scores: Tensor) -> Tensor:
+        """Beyond those of each list's best hypothesis."""
+        return self._softmax(scores, self._list) @ self._regret
+
+    def posteriors(self, scores: Tensor) -> tuple[Array, Array]:
+        """Within each list, and within its lowest-error hypotheses alone."""
+        best = self._softmax(scores[self._best], self._list[self._best])
+        wanted = torch.zeros_like(scores).index_copy_(0, self._best, best)
+        return self._softmax(scores, self._list).cpu().numpy(), wanted.cpu().numpy()
+
+    def _softmax(self, scores: Tensor, lists: Tensor) -> Tensor:
+        return (scores - self._log_sum_exp(scores, lists).index_select(0, lists)).exp()
 
     def whiten(self, dense: Tensor) -> tuple[Tensor, Tensor]:
         """Uncorrelated columns of unit spread within lists, and the map back to score weights.
@@ -99,16 +113,20 @@ class MaxEnt:
         size = dense.shape[1] + features.width
         self.weights = torch.zeros(size, dtype=features.rows.dtype, device=dense.device)
 
-    def loss(self, weights: Tensor, variance: float) -> Tensor:
+    def loss(self, weights: Tensor, variance: float, expected_errors: bool = False) -> Tensor:
         dense, own = weights.split([self._dense.shape[1], self._features.width])
         scores = self._dense @ dense.double() + self._features @ own
         dense_prior = dense.double().square().sum() / (_DENSE_VARIANCE * self._lists.count)
-        return self._lists.log_loss(scores) + (own.square().sum() / variance + dense_prior) / 2
+        loss = self._lists.expected_errors if expected_errors else self._lists.log_loss
+        return loss(scores) + (own.square().sum() / variance + dense_prior) / 2
 
-    def fit(self, variance: float) -> Array:
+    def fit(self, variance: float, expected_errors: bool = False) -> Array:
         """The sparse weights under a Gaussian prior of this variance."""
         self.weights = minimise(lambda w: self.loss(w, variance), self.weights, iterations=60)
-        return self.weights[self._dense.shape[1] :].cpu().numpy()
+        weights = self.weights
+        if expected_errors:  # That loss is flat far from its minimum, so it starts from max-ent's.
+            weights = minimise(lambda w: self.loss(w, variance, True), weights, iterations=60)
+        return weights[self._dense.shape[1] :].cpu().numpy()
 
 
 def tune(lists: Lists, dense: Tensor) -> tuple[Tensor, float]:

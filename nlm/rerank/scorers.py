@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import logging
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import torch
 
-from nlm.device import upload
+from nlm.device import is_out_of_memory, upload
 from nlm.errors import NlmError
 from nlm.models.base import LanguageModel
 from nlm.morphology.tagger import Tagger
 from nlm.nbest.batch import Batch
 from nlm.rerank.features import FeatureScore
 from nlm.text.spelling import PLAIN
+
+log = logging.getLogger(__name__)
 
 # The prefix keeps these apart from the recogniser's scores, also in lists that nlm wrote.
 OWN = "nlm."
@@ -30,6 +34,7 @@ class Scorers:
     tagger: Tagger | None
     features: FeatureScore | None
     device: torch.device
+    _too_many: list[float] = field(default_factory=lambda: [math.inf], init=False)
 
     def tiers(self, recogniser: Sequence[str]) -> list[list[str]]:
         """The names of all scores, in groups from the cheapest to the costliest."""
@@ -40,6 +45,27 @@ class Scorers:
             cheap.append(UNKNOWN + name)
         morphology = [TAGGER] * bool(self.tagger) + [FEATURES] * bool(self.features)
         return [tier for tier in (cheap, morphology, costly) if tier]
+
+    def columns(self, names: Sequence[str], batch: Batch) -> dict[str, torch.Tensor]:
+        """Scores of every hypothesis. When memory runs out, in halves, even of a single list."""
+        size = len(batch.hypotheses)
+        if size < self._too_many[0]:
+            try:
+                return {name: self.column(name, batch) for name in names}
+            except (MemoryError, RuntimeError) as error:
+                if not is_out_of_memory(error):
+                    raise
+            if size <= 1:
+                raise NlmError(
+                    f"{self.device} has no memory for one hypothesis", "use another device"
+                )
+            log.warning("out of memory with %d hypotheses at a time; halving", size)
+            self._too_many[0] = size
+            batch.forget()
+        halves = np.array_split(np.arange(size), 2)
+        # Each half is a copy's, so that what it holds on the device goes with it.
+        parts = [self.columns(names, replace(batch).select(rows)) for rows in halves]
+        return {name: torch.cat([part[name] for part in parts]) for name in names}
 
     def column(self, name: str, batch: Batch) -> torch.Tensor:
         """One score of every hypothesis, in double precision on the device."""

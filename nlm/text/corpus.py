@@ -1,6 +1,7 @@
 """Reading running text, a sentence to a line."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -10,6 +11,7 @@ from nlm.text.conllu import is_conllu, read_conllu
 from nlm.text.factored import is_factored, words_of
 from nlm.text.files import Sources, TextStream, as_files
 from nlm.text.sentences import Sentences
+from nlm.text.spelling import VERBATIM, Spelling
 
 MAX_SENTENCE_WORDS = 100_000
 _WHOLE_TEXT_BLOCK = 64 << 20  # Each block has its distinct words cleaned, so fewer is faster.
@@ -33,14 +35,15 @@ def stream_text(sources: Sources, least_bytes: int = 0) -> Iterator[Sentences]:
             yield sentences.respell(words_of) if factored else sentences
 
 
-def read_text(sources: Sources) -> Sentences:
+def read_text(sources: Sources, spelling: Spelling = VERBATIM, on_disk: bool = False) -> Sentences:
     """All sentences of the files, without the blank lines."""
-    return nonempty(Sentences.concatenate(list(stream_text(sources, _WHOLE_TEXT_BLOCK))), sources)
-
-
-def nonempty(sentences: Sentences, sources: Sources) -> Sentences:
-    if not len(sentences.ids):
+    blocks = stream_text(sources, 0 if on_disk else _WHOLE_TEXT_BLOCK)
+    text = Sentences.concatenate(map(_without_blanks, map(spelling.apply, blocks)), on_disk)
+    if not len(text.ids):
         names = ", ".join(map(str, as_files(sources)))
         raise NlmError("there are no words here", "give text with a sentence on each line", names)
-    lengths = sentences.lengths
-    return sentences if lengths.all() else sentences.select(np.flatnonzero(lengths))
+    return text
+
+
+def _without_blanks(text: Sentences) -> Sentences:
+    return replace(text, offsets=text.offsets[np.append(True, text.lengths > 0)])

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 import xxhash
 
-from nlm.arrays import Array, compact, offsets_of, position_in_row, take_rows
+from nlm.arrays import Array, compact, offsets_of, position_in_row, spans, take_rows
+from nlm.scratch import BLOCK, Spool, blocks, release
 from nlm.text.tokenizer import tokenize
 from nlm.text.vocabulary import SPECIALS, Vocabulary
 
@@ -39,12 +40,15 @@ class Sentences:
         return cls.from_bytes(join_lines(lines))
 
     @classmethod
-    def concatenate(cls, pieces: Sequence[Sentences]) -> Sentences:
-        if len(pieces) <= 1:
-            return pieces[0] if pieces else cls.from_lines([])
-        shared = Vocabulary.of(chain.from_iterable(piece.words for piece in pieces))
-        ids = np.concatenate([shared.encode(piece.words)[piece.ids] for piece in pieces])
-        return cls(shared.words, ids, offsets_of(np.concatenate([p.lengths for p in pieces])))
+    def concatenate(cls, pieces: Iterable[Sentences], on_disk: bool = False) -> Sentences:
+        numbers = {word: number for number, word in enumerate(SPECIALS)}
+        ids, offsets = Spool(np.int32, on_disk), Spool(np.int64, on_disk)
+        offsets.append(np.zeros(1))
+        for piece in pieces:
+            own = [numbers.setdefault(word, len(numbers)) for word in piece.words]
+            offsets.append(ids.length + piece.offsets[1:])
+            ids.append(np.array(own, np.int32).take(piece.ids))
+        return cls(list(numbers), ids.finish(), offsets.finish())
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -63,12 +67,27 @@ class Sentences:
         return [" ".join(words) for words in self]
 
     def counts(self) -> Array:
-        return np.bincount(self.ids, minlength=len(self.words))
+        counts = np.zeros(len(self.words), np.int64)
+        for block in blocks(len(self.ids), 1 << 21):
+            counts += np.bincount(self.ids[block], minlength=len(self.words))
+        return counts
+
+    def parts(self, words: int) -> Iterator[Sentences]:
+        """Runs of sentences with about this many words, for text that may lie on disk."""
+        for start, end in spans(self.offsets, words):
+            offsets = self.offsets[start : end + 1]
+            yield Sentences(self.words, self.ids[offsets[0] : offsets[-1]], offsets - offsets[0])
+            release()
 
     def select(self, rows: Array) -> Sentences:
         ids, offsets = take_rows(self.ids, self.offsets, rows)
         used, ids = compact(ids, len(self.words), len(SPECIALS))
         return Sentences([self.words[i] for i in used.tolist()], ids, offsets)
+
+    def reversed(self) -> Sentences:
+        """Each sentence from its last word to its first."""
+        ends = np.repeat(self.offsets[:-1] + self.offsets[1:] - 1, self.lengths)
+        return Sentences(self.words, self.ids[ends - np.arange(len(ends))], self.offsets)
 
     def respell(self, change: Callable[[str], str]) -> Sentences:
         """Apply `change` to the distinct words, given one to a line. It may empty or split them."""
@@ -87,9 +106,12 @@ class Sentences:
     def fingerprints(self) -> Array:
         """A hash of each sentence that is the same in every corpus."""
         hashes = (xxhash.xxh3_64_intdigest(word.encode()) for word in self.words)
-        terms = np.fromiter(hashes, np.uint64, len(self.words)).view(np.int64)[self.ids]
-        terms *= 2 * position_in_row(self.offsets) + 1
-        return np.diff(offsets_of(terms)[self.offsets])
+        of_word = np.fromiter(hashes, np.uint64, len(self.words)).view(np.int64)
+        prints = [of_word[:0]]
+        for part in self.parts(BLOCK):
+            terms = of_word[part.ids] * (2 * position_in_row(part.offsets) + 1)
+            prints.append(np.diff(offsets_of(terms)[part.offsets]))
+        return np.concatenate(prints)
 
 
 def join_lines(lines: Iterable[str]) -> bytes:

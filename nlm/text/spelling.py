@@ -20,6 +20,8 @@ _TOKEN = re.compile(r"[<\[].*[>\]]")
 class Spelling:
     case: Literal["lower", "upper", "keep"] = "lower"
     punctuation: bool = False
+    backward: bool = False
+    """Whether sentences run from their last word to their first."""
 
     @classmethod
     def of(cls, words: Iterable[str]) -> Spelling:
@@ -31,7 +33,9 @@ class Spelling:
         return cls("upper" if text == text.upper() else "keep", punctuation)
 
     def apply(self, sentences: Sentences) -> Sentences:
-        return sentences.respell(self._respell)
+        if self != VERBATIM:
+            sentences = sentences.respell(self._respell)
+        return sentences.reversed() if self.backward else sentences
 
     def _respell(self, words: str) -> str:
         if not self.punctuation:

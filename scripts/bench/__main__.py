@@ -9,7 +9,7 @@ import nlm
 from bench import networks, ngrams, reranking, tagging
 from bench.measure import Row, Timing
 from bench.setting import Setting
-from nlm.cli.main import keep_freed_memory
+from nlm.memory import keep_freed_memory
 from nlm.tables import markdown_table
 
 ROOT = Path(__file__).parents[2]

@@ -19,7 +19,10 @@ from nlm.nbest.batch import Batch
 from nlm.nbest.reading import read_transcribed
 from nlm.nbest.tree import PrefixTree
 from nlm.rerank.scorers import Scorers
-from nlm.rerank.training import RerankerSettings, Transcribed, fit_system
+from nlm.rerank.settings import RerankerSettings
+from nlm.rerank.system import Options
+from nlm.rerank.table import Transcribed
+from nlm.rerank.training import fit_system
 
 _TRAINING_LINES = 25_000
 _WER_DEPTH = 50
@@ -102,7 +105,7 @@ def train(setting: Setting) -> Iterator[Row]:
 
 def _dev_wer(lists: list[Batch], models: dict[str, Any], setting: Setting) -> float:
     scorers = Scorers(models, None, None, setting.device)
-    system = fit_system(None, Transcribed(lists, "dev"), scorers, RerankerSettings())
+    system = fit_system([], Transcribed(lists, scorers, "dev"), RerankerSettings(mbr=False))
     references = [reference for batch in lists for reference in batch.references]
-    choices = [choice for batch in lists for choice in system.choose(batch, exact=True)]
+    choices = [x for b in lists for x in b.first_choices(system.rank(b, Options(exact=True)))]
     return nlm.error_rate(references, choices).wer

@@ -99,9 +99,9 @@ def _count_operations(setting: Setting) -> str:
             return op(*args, **kwargs or {})
 
     system = nlm.load(setting.run / "system", device=setting.device_name)
-    system.choose(setting.sample)  # The models' own tables go to the device once, on first use.
+    system.rank(setting.sample)  # The models' own tables go to the device once, on first use.
     batch = next(read_lists(setting.test_lists))
     with Transfers(), Operations():
-        system.choose(batch)
+        system.rank(batch)
     kinds = ("operations", "uploads", "downloads")
     return "per batch: " + ", ".join(f"{counts[kind]:,} {kind}" for kind in kinds)

@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from nlm.arrays import Array, compact, offsets_of
+from nlm.models.neural.settings import NeuralSettings
 from nlm.morphology.endings import Endings
 from nlm.morphology.factors import Factored
 from nlm.morphology.tagger import Tagger
 from nlm.nbest.tree import PrefixTree
+from nlm.storage import Contents
 from nlm.text.subwords import Subwords
 from nlm.text.vocabulary import BOS, Vocabulary
 
@@ -29,37 +31,74 @@ class Units(NamedTuple):
     """With pieces, the node at which each node of the word tree ends."""
 
 
+def analyse(tree: PrefixTree, endings: Endings, tagger: Tagger | None, backward: bool) -> Factored:
+    """The tagger reads forwards, so a backward model gets each word's tag out of context."""
+    if backward:
+        return replace(Factored.alone(tree.words, endings, tagger), tree=tree)
+    return Factored.of(tree, endings, tagger, causal=True)
+
+
 @dataclass(frozen=True, eq=False)
 class Encoder:
     units: Vocabulary
+    classes: list[int]
+    """The sizes of the softmax's shared classes."""
     factors: dict[str, Vocabulary]
     endings: Endings
     tagger: Tagger | None
     subwords: Subwords | None
+    backward: bool
 
     @property
     def factor_rows(self) -> Array:
         return offsets_of([len(values) for values in self.factors.values()])
 
-    def encode(self, tree: PrefixTree) -> Units:
-        factored = Factored.of(tree, self.endings, self.tagger, causal=True)
-        tree, first_rows = factored.tree, self.factor_rows[:-1]
-        inputs = np.empty((len(tree.words), 1 + len(self.factors)), np.int64)
+    def inputs(self, factored: Factored) -> tuple[Array, tuple[Array, Array] | None]:
+        """Rows of inputs: one for each symbol, or with pieces those that a ragged array lists."""
+        words, first_rows = factored.tree.words, self.factor_rows[:-1]
+        inputs = np.empty((len(words), 1 + len(self.factors)), np.int64)
         for column, (name, values) in enumerate(self.factors.items(), 1):
             inputs[:, column] = factored.factor(name).encode(values) + first_rows[column - 1]
         if self.subwords is None:
-            inputs[:, 0] = self.units.encode(tree.words)
-            return Units(tree, inputs, None)
+            inputs[:, 0] = self.units.encode(words)
+            return inputs, None
 
-        # Symbols below len(units) are pieces inside a word; the rest are the words' last pieces.
-        pieces, offsets = self.subwords.encode(tree.words)
+        # Rows below len(units) are pieces inside a word; the rest are the words' last pieces.
+        pieces, offsets = self.subwords.encode(words)
         parts = self.units.encode(self.subwords.pieces)[pieces]
         inputs[:, 0] = parts[offsets[1:] - 1]
-        parts[offsets[1:] - 1] = len(self.units) + np.arange(len(tree.words))
+        parts[offsets[1:] - 1] = len(self.units) + np.arange(len(words))
         inner = np.tile(np.append(0, first_rows + _MID_WORD), (len(self.units), 1))
         inner[:, 0] = np.arange(len(self.units))
-        spelled, last = tree.expand([], parts, offsets)
-        used, symbol = compact(spelled.symbol, len(inner) + len(inputs))
-        inputs = np.concatenate([inner, inputs])[used]
-        words = [self.units.words[unit] for unit in inputs[:, 0].tolist()]
-        return Units(replace(spelled, words=words, symbol=symbol), inputs, last)
+        return np.concatenate([inner, inputs]), (parts, offsets)
+
+    def encode(self, tree: PrefixTree) -> Units:
+        factored = analyse(tree, self.endings, self.tagger, self.backward)
+        inputs, spelling = self.inputs(factored)
+        if spelling is None:
+            return Units(factored.tree, inputs, None)
+        spelled, last = factored.tree.expand([], *spelling)
+        used, symbol = compact(spelled.symbol, len(inputs))
+        words = [self.units.words[unit] for unit in inputs[used, 0].tolist()]
+        return Units(replace(spelled, words=words, symbol=symbol), inputs[used], last)
+
+    def pack_into(self, contents: Contents) -> None:
+        """All but the tagger."""
+        contents.arrays["classes"] = np.array(self.classes, np.int64)
+        if self.subwords:
+            contents.arrays["sentencepiece"] = np.frombuffer(self.subwords.proto, np.uint8)
+        contents.lists |= {"units": self.units.words, "endings": self.endings.endings}
+        contents.lists |= {f"factor.{name}": own.words for name, own in self.factors.items()}
+
+    @classmethod
+    def unpack(cls, contents: Contents, settings: NeuralSettings) -> Encoder:
+        arrays, lists = contents.arrays, contents.lists
+        return cls(
+            Vocabulary(lists["units"]),
+            arrays["classes"].tolist(),
+            {f: Vocabulary(lists[f"factor.{f}"]) for f in settings.factors or () if f != "form"},
+            Endings(lists["endings"]),
+            contents.parts.get("tagger"),
+            Subwords(arrays["sentencepiece"].tobytes()) if settings.pieces else None,
+            settings.backward,
+        )

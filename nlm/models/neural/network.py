@@ -1,7 +1,5 @@
 """The network: embeddings, a body, and a softmax tied to the embeddings."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -21,7 +19,7 @@ _INPUT_SCALE = 4.0
 
 
 class Network(nn.Module):
-    def __init__(self, settings: NeuralSettings, encoder: Encoder, classes: Sequence[int]) -> None:
+    def __init__(self, settings: NeuralSettings, encoder: Encoder) -> None:
         super().__init__()
         self._reads_units = bool(settings.pieces) or "form" in (settings.factors or ())
         width = settings.embedding * self._reads_units
@@ -39,7 +37,8 @@ class Network(nn.Module):
                 self.body = Recurrent(settings.arch, width, hidden, layers, dropout)
             self.dropout = Dropout(dropout)
             self.project = nn.Linear(hidden, settings.embedding)
-            self.softmax = ClassSoftmax(len(encoder.units), classes, settings.embedding)
+            self.softmax = ClassSoftmax(len(encoder.units), encoder.classes, settings.embedding)
+        self.factors.requires_grad_(rows > 0)  # DDP waits for a gradient of all that has one.
 
     def embed(self, inputs: Tensor) -> Tensor:
         """The unit's vector, beside the sum of its factors' vectors, for each row of inputs."""

@@ -4,13 +4,16 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from nlm.models.training_text import TextSettings
+from nlm.models.training_text import Capped, TextSettings
 from nlm.morphology.factors import FACTORS
+from nlm.settings import Seed, Words
 
 
-class NeuralSettings(TextSettings):
+class NeuralSettings(TextSettings, Capped):
     arch: Literal["ffnn", "rnn", "gru", "lstm"] = "lstm"
-    factors: tuple[str, ...] | None = Field(None, min_length=1)
+    backward: bool = False
+    """Read sentences from right to left."""
+    factors: Words | None = Field(None, min_length=1)
     """The inputs. By default, all that can be had with or without a tagger."""
     pieces: int | None = Field(None, ge=1)
     """Predict this many SentencePiece pieces instead of words."""
@@ -26,10 +29,12 @@ class NeuralSettings(TextSettings):
     patience: int = Field(2, ge=1)
     """Stop after this many epochs without a better dev perplexity."""
     batch_words: int = Field(2048, ge=1)
+    """Of all devices together."""
     learning_rate: float = Field(0.004, gt=0)
     weight_decay: float = Field(0.05, ge=0)
     precision: Literal["auto", "float32", "bfloat16", "float16"] = "auto"
-    seed: int = Field(1, ge=0, lt=2**32)
+    seed: Seed = 1
+    checkpoint_seconds: float = Field(30, ge=0)
 
     @field_validator("factors")
     @classmethod

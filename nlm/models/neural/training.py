@@ -1,104 +1,93 @@
 """From text to a trained neural model."""
 
+import secrets
+import tempfile
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
-from nlm.atomic import PathLike
-from nlm.device import choose_device
-from nlm.models.base import Provenance
-from nlm.models.neural.data import Minibatches
+from nlm.atomic import PathLike, remove_drafts
+from nlm.errors import NlmError
+from nlm.models.neural.checkpoints import STATE
 from nlm.models.neural.fitting import fit
-from nlm.models.neural.inputs import Encoder
+from nlm.models.neural.followers import PREPARED, check_devices, leading
 from nlm.models.neural.model import NeuralModel
 from nlm.models.neural.monitor import Observer
+from nlm.models.neural.preparation import Prepared, prepare
 from nlm.models.neural.settings import NeuralSettings
-from nlm.models.neural.softmax import assign_classes
-from nlm.morphology.endings import Endings
-from nlm.morphology.factors import FACTORS, SPELLING_FACTORS, Factored, tagger_for
+from nlm.morphology.factors import FACTORS, SPELLING_FACTORS, tagger_for
 from nlm.morphology.tagger import Tagger
-from nlm.nbest.tree import PrefixTree
-from nlm.text.corpus import read_text
-from nlm.text.files import Sources
-from nlm.text.sentences import Sentences
-from nlm.text.subwords import Subwords
-from nlm.text.vocabulary import Vocabulary
-
-_FEWEST_STEPS = 100  # For each epoch, so that a small text is not learned in a handful of updates.
-_SMALLEST_BATCH = 128
-_RAREST_FACTOR = 3  # Rarer values become <unk>, which thereby learns what an unseen value means.
+from nlm.storage import content_digest, digest_of
+from nlm.text.files import Sources, as_files
 
 
 def train_neural(
     text: Sources,
     dev: Sources,
     *,
+    pretrain: Sources | None = None,
     tagger: Tagger | None = None,
     device: str = "auto",
+    devices: int = 1,
     observe: Observer | None = None,
     checkpoint: PathLike | None = None,
     **settings: Any,
 ) -> NeuralModel:
     """Train a feed-forward or recurrent model, stopping early on the dev text.
 
-    `observe` gets each epoch's figures. `checkpoint` is a file that is written after each epoch,
-    and from which the same call resumes.
+    `pretrain` is other text, read once before the first epoch. `observe` gets each epoch's figures.
+    `checkpoint` is a folder from which the same call resumes, and that all ranks can read.
     """
     chosen = NeuralSettings.parse(settings)
     factors = chosen.factors or (FACTORS if tagger else SPELLING_FACTORS)
     chosen = chosen.model_copy(update={"factors": factors})
     tagger = tagger_for(factors, tagger)
-    choose_device(device)
-    held_out = read_text(dev)
-    sentences, vocabulary = chosen.read(text)
-    if chosen.pieces:
-        vocabulary = Vocabulary.most_frequent(sentences.words, sentences.counts())
-    provenance = Provenance.of(sentences, vocabulary)
-    held_out = provenance.spelling.apply(held_out)
-
-    tree = PrefixTree.build(sentences)
-    encoder, classes = _build_encoder(chosen, sentences, tree, vocabulary, tagger)
-    units = encoder.encode(tree)
-    budget = min(chosen.batch_words, max(len(units.tree) // _FEWEST_STEPS, _SMALLEST_BATCH))
-    batches = Minibatches(units, budget, chosen.seed)
-    dev_batches = Minibatches(encoder.encode(PrefixTree.build(held_out)), chosen.batch_words)
-    del tree, units
-
-    torch.manual_seed(chosen.seed)
-    model = NeuralModel(chosen, encoder, classes, provenance, device)
-    model.network.softmax.start_at_unigram(batches.unit_counts(len(encoder.units)))
-    resume = None if checkpoint is None else Path(checkpoint)
-    history = fit(model.network, chosen, batches, dev_batches, observe, resume)
-    model.dev_perplexity = float(np.nanmin([epoch["dev_perplexity"] for epoch in history]))
+    check_devices(devices, device)
+    sources = {"text": text, "dev": dev} | ({"pretrain": pretrain} if pretrain else {})
+    with ExitStack() as stack:
+        team = stack.enter_context(leading(devices, device))
+        if checkpoint is None and team.size > 1:
+            checkpoint = stack.enter_context(tempfile.TemporaryDirectory())
+        folder = None if checkpoint is None else Path(checkpoint).resolve()
+        if folder is None:
+            prepared = prepare("", sources, tagger, chosen)
+        else:
+            prepared = _prepared_in(folder, sources, tagger, chosen)
+        torch.manual_seed(chosen.seed)
+        encoder = replace(prepared.encoder, tagger=tagger)
+        model = NeuralModel(chosen, encoder, prepared.provenance, team.device(device))
+        model.network.softmax.start_at_unigram(prepared.unit_counts())
+        progress = fit(model.network, prepared, team, team.share(folder), observe)
+    if not progress.best:
+        raise NlmError("training diverged", "lower the learning rate")
+    model.network.load_state_dict(progress.best)
+    model.dev_perplexity = float(np.nanmin([e["dev_perplexity"] for e in progress.history]))
     return model
 
 
-def _build_encoder(
-    settings: NeuralSettings,
-    sentences: Sentences,
-    tree: PrefixTree,
-    vocabulary: Vocabulary,
-    tagger: Tagger | None,
-) -> tuple[Encoder, list[int]]:
-    subwords = None
-    if settings.pieces:
-        subwords = Subwords.train(sentences, settings.pieces)
-        pieces, offsets = subwords.encode(sentences.words)
-        times = np.repeat(sentences.counts(), np.diff(offsets))
-        counts = np.bincount(pieces, times, len(subwords.pieces))
-        vocabulary = Vocabulary.most_frequent(subwords.pieces, counts, min_count=0)
-    units, classes = assign_classes(vocabulary)
+def _prepared_in(
+    folder: Path, sources: dict[str, Sources], tagger: Tagger | None, settings: NeuralSettings
+) -> Prepared:
+    """What an earlier call with the same settings and inputs left, or else a fresh start."""
+    inputs = {
+        name: [(_digest(Path(file.path)), file.encoding) for file in as_files(own)]
+        for name, own in sources.items()
+    }
+    key = digest_of([settings.model_dump(), inputs, tagger and tagger.digest])
+    remove_drafts(folder)
+    with suppress(NlmError, OSError, ValueError, LookupError):
+        if (found := Prepared.load(folder / PREPARED)).key == key:
+            return found
+    prepared = prepare(key, sources, tagger, settings)
+    (folder / STATE).unlink(missing_ok=True)
+    prepared.save(folder / PREPARED)
+    return Prepared.load(folder / PREPARED)
 
-    endings = Endings.induce(sentences.words)
-    factored = Factored.of(tree, endings, tagger, causal=True)
-    occurrences = np.bincount(factored.tree.symbol, minlength=len(factored.tree.words))
-    factors = {}
-    for name in settings.factors or ():
-        if name != "form":
-            factor = factored.factor(name)
-            values = Vocabulary.of(factor.values)
-            counts = np.bincount(factor.encode(values), occurrences, len(values))
-            factors[name] = Vocabulary.most_frequent(values.words, counts, _RAREST_FACTOR)
-    return Encoder(units, factors, endings, tagger, subwords), classes
+
+def _digest(path: Path) -> str:
+    """A pipe cannot be read twice, so it is never taken to be the same."""
+    return content_digest(path) if path.is_file() else secrets.token_hex(8)

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from nlm import scratch
 from nlm.arrays import Array, kernel, offsets_of
 from nlm.atomic import PathLike, output_file
-from nlm.models.ngram.table import Order
+from nlm.models.ngram.table import Order, words_of
 from nlm.text.vocabulary import Vocabulary
 from nlm.threads import in_parallel
 
@@ -30,12 +31,7 @@ def write_arpa(
 
     def lines(n: int, start: int) -> Array:
         order, rows = orders[n - 1], slice(start, start + _LINES)
-        keys, words = order.keys[rows], []
-        for lower in reversed(orders[: n - 1]):
-            context, word = np.divmod(keys, len(vocabulary))
-            keys = lower.keys[context]
-            words.append(word)
-        ngrams = np.stack([keys, *reversed(words)], axis=1)
+        ngrams = words_of(orders[:n], rows)
         return _format(ngrams, order.log_prob[rows], order.backoff[rows], letters, offsets)
 
     with output_file(path) as output:
@@ -44,8 +40,8 @@ def write_arpa(
         for n, order in enumerate(orders, 1):
             output.write(f"\n\\{n}-grams:\n".encode())
             starts = range(0, len(order.keys), _LINES)
-            for first in range(0, len(starts), 8):  # A few blocks at a time bounds the memory.
-                for block in in_parallel(partial(lines, n), starts[first : first + 8]):
+            for some in scratch.blocks(len(starts), 4):
+                for block in in_parallel(partial(lines, n), starts[some]):
                     output.write(block.data)
         output.write(b"\n\\end\\\n")
 

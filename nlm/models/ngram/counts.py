@@ -1,5 +1,6 @@
 """Counting the n-grams of a text by sorting."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,28 @@ def count_ngrams(ids: Array, offsets: Array, size: int, order: int) -> list[Coun
         positions, keys, count, suffix = _extend(tokens, positions, counts[-1].times, rows, size)
         counts.append(Counts(keys, count, suffix))
     return counts
+
+
+def count_events(
+    predicted: Array, parents: Sequence[tuple[Array, int]], size: int
+) -> tuple[list[Counts], list[Array]]:
+    """Counts for events whose contexts are any values, not the words before.
+
+    Each parent is a column and the number of its values; -1 ends an event's context. Also
+    returns each order's contexts, as sorted keys `shorter context * values + parent`.
+    """
+    counts = [Counts(np.arange(size), np.bincount(predicted, minlength=size), np.zeros(size, int))]
+    events, rows, context, contexts = np.arange(len(predicted)), predicted, 0 * predicted, []
+    for column, values in parents:
+        going_on = column[events] >= 0
+        events, rows, context = events[going_on], rows[going_on], context[going_on]
+        known, context = np.unique(context * np.int64(values) + column[events], return_inverse=True)
+        keys, longer = np.unique(context * size + predicted[events], return_inverse=True)
+        suffix = np.empty(len(keys), int)
+        suffix[longer], rows = rows, longer
+        counts.append(Counts(keys, np.bincount(longer), suffix))
+        contexts.append(known)
+    return counts, contexts
 
 
 @kernel

@@ -1,6 +1,7 @@
-"""Scoring a tree's distinct n-grams against sorted keys, on any device."""
+"""Scoring distinct n-grams against sorted keys, on any device."""
 
 import torch
+from torch import Tensor
 
 from nlm.arrays import Array
 from nlm.device import find_keys, take_or, upload
@@ -12,20 +13,24 @@ class Lookup:
     def __init__(self, orders: list[Order], device: torch.device) -> None:
         self._device = device
         self._orders = [[upload(array, device) for array in order] for order in orders]
+        self.unigrams = self._orders[0][1]
 
-    def log_probs(self, tree: PrefixTree, word_ids: Array) -> torch.Tensor:
-        """Order by order: an n-gram's own value, or its context's back-off plus its suffix's."""
-        keys, log_prob, backoff = self._orders[0]
-        size = len(keys)
+    def step(self, n: int, context: Tensor, words: Tensor, lower: Tensor) -> tuple[Tensor, Tensor]:
+        """Each n-gram's own value, or its context's back-off plus its suffix's; and its row."""
+        keys, log_prob, _ = self._orders[n - 1]
+        rows = find_keys(keys, context * len(self.unigrams) + words)
+        own = take_or(log_prob, rows, torch.nan)
+        backed_off = take_or(self._orders[n - 2][2], context, 0) + lower
+        return torch.where(own.isnan(), backed_off, own), rows
+
+    def log_probs(self, tree: PrefixTree, word_ids: Array) -> Tensor:
+        """For each node, given the words on its path."""
         words = rows = upload(word_ids, self._device).long()
-        values, of_node = log_prob[rows], tree.symbol
-        for n, (keys, log_prob, next_backoff) in enumerate(self._orders[1:], 2):
+        values, of_node = self.unigrams[rows], tree.symbol
+        for n in range(2, len(self._orders) + 1):
             ngrams = tree.ngrams(n)
             prefix, suffix, symbol = (upload(array, self._device) for array in ngrams[1:])
-            context = take_or(rows, prefix, -1)
-            rows = find_keys(keys, context * size + words.index_select(0, symbol))
-            own = take_or(log_prob, rows, torch.nan)
-            backed_off = take_or(backoff, context, 0) + values.index_select(0, suffix)
-            values = torch.where(own.isnan(), backed_off, own)
-            backoff, of_node = next_backoff, ngrams.of_node
+            context, lower = take_or(rows, prefix, -1), values.index_select(0, suffix)
+            values, rows = self.step(n, context, words.index_select(0, symbol), lower)
+            of_node = ngrams.of_node
         return values.index_select(0, upload(of_node, self._device))

@@ -1,42 +1,26 @@
-"""The back-off n-gram model and its training."""
+"""The back-off n-gram model."""
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from pydantic import Field, field_validator
 
+from nlm import scratch
 from nlm.atomic import PathLike
 from nlm.models.base import LanguageModel, Provenance
-from nlm.models.ngram import arpa_reader, arpa_writer, kneser_ney
-from nlm.models.ngram.counts import count_ngrams
-from nlm.models.ngram.table import MAX_ORDER, Order
-from nlm.models.training_text import TextSettings
+from nlm.models.ngram import arpa_reader, arpa_writer
+from nlm.models.ngram.table import Order, pack_orders, unpack_orders
 from nlm.nbest.tree import PrefixTree
 from nlm.storage import Contents
-from nlm.text.files import Source, Sources
+from nlm.text.files import Source
 from nlm.text.spelling import Spelling
 
 if TYPE_CHECKING:
     import torch
 
     from nlm.models.ngram.lookup import Lookup
-
-
-class NgramSettings(TextSettings):
-    order: int = Field(4, ge=1, le=MAX_ORDER)
-    cutoffs: tuple[int, ...] = Field((0,), min_length=1)
-    """Per order, drop n-grams seen at most this often. The last value holds for higher orders."""
-
-    @field_validator("cutoffs")
-    @classmethod
-    def _rising(cls, cutoffs: tuple[int, ...]) -> tuple[int, ...]:
-        if cutoffs[0] != 0 or list(cutoffs) != sorted(cutoffs):
-            raise ValueError("must start at 0 and never fall, as in 0,0,1; min_count cuts words")
-        return cutoffs
 
 
 class NgramModel(LanguageModel):
@@ -55,7 +39,10 @@ class NgramModel(LanguageModel):
     @property
     def counts(self) -> list[int]:
         """The number of n-grams of each order."""
-        return [int(np.count_nonzero(~np.isnan(order.log_prob))) for order in self.orders]
+        return [
+            sum(int((~np.isnan(values[block])).sum()) for block in scratch.blocks(len(values)))
+            for _, values, _ in self.orders
+        ]
 
     def save(self, path: PathLike) -> None:
         """Write a model folder, or ARPA if the name ends in `.arpa`, compressed or not."""
@@ -74,29 +61,9 @@ class NgramModel(LanguageModel):
         return self._lookup.log_probs(tree, self.word_ids(tree))
 
     def _pack(self) -> Contents:
-        arrays = {
-            f"{n}.{name}": array
-            for n, order in enumerate(self.orders, 1)
-            for name, array in order._asdict().items()
-        }
-        return self.provenance.pack({"order": len(self.orders)}, arrays)
+        return self.provenance.pack({"order": len(self.orders)}, pack_orders(self.orders))
 
     @classmethod
     def _unpack(cls, contents: Contents, device: str) -> Self:
-        orders = [
-            Order(*(contents.arrays[f"{n}.{name}"] for name in Order._fields))
-            for n in range(1, contents.settings["order"] + 1)
-        ]
+        orders = unpack_orders(contents.arrays, contents.settings["order"])
         return cls(orders, Provenance.unpack(contents), device)
-
-
-def train_ngram(text: Sources, *, device: str = "auto", **settings: Any) -> NgramModel:
-    """Estimate a modified Kneser-Ney model. Counting runs on the CPU; `device` is for scoring."""
-    chosen = NgramSettings.parse(settings)
-    sentences, vocabulary = chosen.read(text)
-    ids = vocabulary.encode(sentences.words).take(sentences.ids)
-    cutoffs = [chosen.cutoffs[min(n, len(chosen.cutoffs) - 1)] for n in range(chosen.order)]
-    with ThreadPoolExecutor(1) as pool:  # Python's share, while the kernels count.
-        provenance = pool.submit(Provenance.of, sentences, vocabulary)
-        counts = count_ngrams(ids, sentences.offsets, len(vocabulary), chosen.order)
-        return NgramModel(kneser_ney.estimate(counts, cutoffs), provenance.result(), device)

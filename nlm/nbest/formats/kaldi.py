@@ -127,3 +127,8 @@ def _scores(
         line, cost = common.archive_entry(costs, key, stream)
         scores[key] = -common.number(cost, stream, line)
     return scores
+
+
+def companions(text: Path) -> list[Path]:
+    """The files beside a file of words that are read with it."""
+    return [*_cost_files(text).values(), text.with_name("words.txt")]

@@ -35,7 +35,7 @@ class Run:
 
     @property
     def part(self) -> str:
-        return "test" if "test" in self.final else "dev"
+        return self.results.parts[-1]
 
     @property
     def final(self) -> dict[str, Any]:

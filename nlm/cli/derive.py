@@ -1,0 +1,66 @@
+"""`nlm prune`, `merge`, `expand` and `refill`: one model from another."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from typer import Option
+
+import nlm
+from nlm.cli import options as o
+from nlm.cli.grouping import grouped
+from nlm.cli.saving import prepare, save_counts
+
+
+@dataclass(frozen=True)
+class Derivation:
+    model: o.Model
+    output: o.ModelOutput
+    encoding: o.Encoding = None
+    device: o.Device = "auto"
+    json: o.Json = False
+
+    def run(self, derive: Callable[[Any], Any], may_be_arpa: bool = True) -> None:
+        loader = prepare(self.output, self.device, may_be_arpa)
+        model = loader.language_model(nlm.TextFile(self.model, self.encoding))
+        save_counts(derive(model), self.output, self.json)
+
+
+derives = grouped("job", Derivation)
+
+
+@derives
+def prune(
+    threshold: Annotated[
+        float | None, o.option(metavar="X", help="The relative rise in perplexity, such as 1e-7.")
+    ] = None,
+    size: Annotated[int | None, o.option(metavar="N", help="Keep at most N n-grams.")] = None,
+    *,
+    job: Derivation,
+) -> None:
+    """Prune an n-gram model, or a mixture of them, by relative entropy."""
+    job.run(lambda model: nlm.prune(model, threshold=threshold, size=size))
+
+
+@derives
+def merge(*, job: Derivation) -> None:
+    """Make one n-gram model of a mixture of them, or ARPA of a model folder."""
+    job.run(nlm.merge)
+
+
+@derives
+def expand(
+    share: Annotated[
+        float, Option(metavar="X", help="Of the class bigrams' occurrences, to spell out.")
+    ] = 0.9,
+    *,
+    job: Derivation,
+) -> None:
+    """Make a word n-gram model of one with listed classes."""
+    job.run(lambda model: nlm.expand(model, share=share))
+
+
+@derives
+def refill(names: o.Names, *, job: Derivation) -> None:
+    """Give a model's open classes new members, without retraining."""
+    job.run(lambda model: nlm.refill(model, o.name_lists(names, job.encoding)), may_be_arpa=False)

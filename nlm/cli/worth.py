@@ -1,0 +1,23 @@
+"""`nlm worth`."""
+
+from nlm.cli import options as o
+from nlm.cli.printing import show
+from nlm.cli.reading import Reading, reads_lists
+from nlm.tables import markdown_table
+
+
+@reads_lists
+def worth(
+    system: o.System,
+    nbest: o.Lists,
+    device: o.Device = "auto",
+    json: o.Json = False,
+    *,
+    reading: Reading,
+) -> None:
+    """Print the WER with each class of sparse features zeroed."""
+    from nlm.loading import Loader
+
+    rates = Loader(device).system(system).worth(reading.lists(nbest))
+    rows = [[name, f"{wer:.2f}", f"{wer - rates['none']:+.2f}"] for name, wer in rates.items()]
+    show(rates, markdown_table([["Zeroed", "WER", "Change"], *rows]), json)

@@ -1,0 +1,1 @@
+"""Count models over classes and factors of words."""

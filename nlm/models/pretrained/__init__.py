@@ -1,0 +1,1 @@
+"""Causal models from the transformers library, as language models."""

@@ -1,0 +1,33 @@
+"""Leaving out features that would not earn their place."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import sparse
+
+from nlm.arrays import Array
+from nlm.metrics.confusions import GAP
+
+
+def chi_square(matrix: sparse.csr_array, offsets: Array, expected: Array, wanted: Array) -> Array:
+    """How far each feature's count in the lowest-error hypotheses lies from its expectation.
+
+    Both are weighted means within each list: by the posterior of the other scores, and by that
+    posterior kept to the best hypotheses. So a feature scores only for what those scores miss.
+    """
+    expected, wanted = expected.astype(np.float32), wanted.astype(np.float32)
+    rows = np.arange(len(expected), dtype=np.int32)
+    means = sparse.csr_array((expected, rows, offsets.astype(np.int32))) @ matrix
+    variance = expected @ matrix.power(2) - means.power(2).sum(0)
+    # Yates-like damping: without it, features of hopeless hypotheses would divide zero by zero.
+    return ((wanted - expected) @ matrix) ** 2 / (variance.clip(min=0) + 0.5)
+
+
+def error_words(confusions: Mapping[tuple[str, str], int], count: int) -> list[str]:
+    """The words most often in error, as said or as heard."""
+    errors: Counter[str] = Counter()
+    for pair, times in confusions.items():
+        if pair[0] != pair[1]:
+            errors.update({word: times for word in pair if word != GAP})
+    return [word for word, _ in errors.most_common(count)]
