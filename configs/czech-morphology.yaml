@@ -49,4 +49,4 @@ systems:
   lstm-forms: {<<: *weights, models: [ngram, lstm-forms, ngram+lstm-forms]}
   lstm: {<<: *weights, models: [ngram, lstm, ngram+lstm]}
   reranker-forms: {models: [ngram], tagger: false, features: [form]}
-  reranker: {models: [ngram]}
+  reranker: {models: [ngram], mbr: false}

@@ -17,33 +17,66 @@ tagger:
   test: czech/treebank/test.conllu.gz
 
 models:
-  parliament: {kind: ngram, text: czech/text/parliament.txt.gz, order: 4}
-  web: {kind: ngram, text: czech/text/web.txt.gz, order: 3}
+  parliament: {kind: ngram, text: &text czech/text/parliament.txt.gz, order: 4}
+  web: {kind: ngram, text: &web czech/text/web.txt.gz, order: 3}
   novels: {kind: ngram, text: czech/text/novels.txt.gz, order: 3, cutoffs: [0, 0, 1]}
   ngram: {kind: mixture, of: [parliament, web, novels]}
 
+  endings: {kind: class, text: *text, classes: endings}
+  clusters: {kind: class, text: *text, classes: clusters}
+  cache: {kind: cache, text: *text, document: &sitting '^s\d{3}'}  # As the ids begin.
+  trigger: {kind: trigger, text: *text, document: *sitting}
+  counts: {kind: mixture, of: [parliament, web, novels, endings, clusters]}
+
   ffnn:
     kind: neural
-    text: czech/text/parliament.txt.gz
+    text: *text
     arch: ffnn
     context: 3
     embedding: 128
     factor_embedding: 64
     dropout: 0.1
-    epochs: 2
+    epochs: 1
   lstm:
     kind: neural
-    text: czech/text/parliament.txt.gz
-    arch: lstm
+    text: *text
+    pretrain: *web
     dropout: 0.2
     weight_decay: 0.1
-    epochs: 6
+    epochs: 4
+  backward:
+    kind: neural
+    text: *text
+    pretrain: *web
+    backward: true
+    embedding: 96
+    factor_embedding: 64
+    hidden: 192
+    dropout: 0.1
+    epochs: 2
 
-  ngram+ffnn: {kind: mixture, of: [parliament, web, novels, ffnn]}
-  all: {kind: mixture, of: [parliament, web, novels, ffnn, lstm]}
+  counts+ffnn: {kind: mixture, of: [parliament, web, novels, endings, clusters, ffnn]}
+  all: {kind: mixture, of: [parliament, web, novels, endings, clusters, lstm]}
 
 systems:
-  ngram: {label: + n-gram, models: [ngram], tagger: false, features: []}
-  ffnn: {label: + feed-forward, models: [ngram, ffnn, ngram+ffnn], tagger: false, features: []}
-  lstm: {label: + recurrent, models: [ngram, ffnn, lstm, all], tagger: false, features: []}
-  reranker: {label: + reranker, models: [parliament, web, novels, ngram, ffnn, lstm, all]}
+  ngram: &weights {label: + n-gram, models: [ngram], tagger: false, features: []}
+  classes: {<<: *weights, label: + classes and caches, trigger, models: [cache, trigger, endings, clusters, counts]}
+  ffnn:
+    <<: *weights
+    label: + feed-forward
+    models: [cache, trigger, endings, clusters, counts, ffnn, counts+ffnn]
+  lstm:
+    <<: *weights
+    label: + recurrent
+    models: [cache, trigger, endings, clusters, counts, lstm, all]
+  backward:
+    <<: *weights
+    label: + right to left
+    models: [cache, trigger, endings, clusters, counts, lstm, backward, all]
+  reranker:
+    label: + reranker
+    models:
+      [parliament, web, novels, cache, trigger, endings, clusters, counts, lstm, backward, all]
+    variances: [0.7, 2]
+    class_variances: {categories: 0.25}
+    selection: 0.3

@@ -6,7 +6,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from nlm import __version__
 from nlm.loading import Loader, is_pretrained
 from nlm.storage import FORMAT_VERSION, read_manifest
 from nlm.text.files import Source, as_file
@@ -14,10 +13,10 @@ from nlm.text.files import Source, as_file
 _LIBRARIES = ("torch", "lightning", "numpy", "numba", "scipy", "sentencepiece", "transformers")
 
 
-def describe_installation() -> dict[str, Any]:
+def describe_installation(version: str) -> dict[str, Any]:
     import torch
 
-    versions = {"nlm": __version__, "python": platform.python_version()}
+    versions = {"nlm": version, "python": platform.python_version()}
     for name in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)

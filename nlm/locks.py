@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from nlm.atomic import check_writable, writing_to
+from nlm.atomic import PathLike, check_writable, writing_to
 from nlm.errors import NlmError
 
 log = logging.getLogger(__name__)
@@ -18,7 +18,7 @@ _LOCK = ".lock"
 
 
 @contextmanager
-def locked(folder: Path, output: object) -> Iterator[None]:
+def locked(folder: Path, output: PathLike) -> Iterator[None]:
     """Have a folder to oneself. The system ends the lock with the process, however that ends."""
     check_writable(folder / _LOCK)
     with writing_to(output):
@@ -32,7 +32,7 @@ def locked(folder: Path, output: object) -> Iterator[None]:
         os.close(descriptor)
 
 
-def _acquire(path: Path, output: object) -> int:
+def _acquire(path: Path, output: PathLike) -> int:
     while True:
         path.parent.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)

@@ -130,9 +130,9 @@ def _write(model: Stored, folder: Path, shelf: Path, shelved: dict[Stored, str])
         digest.update(data)
         (folder / f"{name}.txt").write_bytes(data)
     with (folder / _ARRAYS).open("wb") as stream:
-        for data in array_file.encode(contents.arrays):
-            digest.update(data)
-            stream.write(data)
+        for piece in array_file.encode(contents.arrays):
+            digest.update(piece)
+            stream.write(piece)
     if contents.write_files:
         contents.write_files(folder / _FILES)
         digest.update(content_digest(folder / _FILES).encode())

@@ -133,8 +133,8 @@ def test_one_list_from_memory(system, whole):
 def test_a_list_from_memory_can_have_a_history(models):
     system = nlm.train_reranker(None, LISTS, models={"cache": models["cache"]}, mbr=False)
     system.stages[-1].weights["nlm.lm.cache"] = 1
-    hypotheses = [{"text": text, "am": 0, "lm": 0} for text in ("plán", "zákon")]
-    for word in ("plán", "zákon"):
+    hypotheses = [{"text": text, "am": 0, "lm": 0} for text in ("plán", "vláda")]
+    for word in ("plán", "vláda"):
         assert system.rerank_list(hypotheses, earlier=[f"nový {word}"])[0]["text"] == word
 
 

@@ -160,3 +160,44 @@ def test_other_tagsets_are_recognised_and_agree_with_their_feats(data, language,
         "Ins": "7i",
     }
     assert np.mean([ours in names.get(theirs, "-") for ours, theirs in pairs]) > 0.98
+
+
+def tags_of(tagger, line):
+    return [word.tag[:5] for word in tagger.tag([line])[0]]
+
+
+def test_a_dictionary_gives_unseen_words_their_tags_and_lemmas(tagger, write, tmp_path):
+    known = tagger.tag(["bez plánu"])[0][1].tag
+    rows = f"Xyzzy\tXyzza_;G\t{known}\nblorp\tblorpit\tVi-S---2--A---1\n"
+    nlm.train_tagger(SAMPLE / "train.conllu.gz", dictionary=write("d", rows)).save(tmp_path / "m")
+    found = nlm.load(tmp_path / "m").tag(["xyzzy blorp"])[0]
+    assert [word[1:] for word in found] == [("xyzza", known), ("blorpit", "Vi-S---2--A---1")]
+
+
+def test_a_dictionary_in_another_tagset(write):
+    with pytest.raises(nlm.NlmError, match="are not the treebank's"):
+        nlm.train_tagger(SAMPLE / "train.conllu.gz", dictionary=write("d", "pes pes Ncmsn\n"))
+
+
+def test_rules_strike_tags_but_never_the_last(tagger, write, tmp_path):
+    rules = """
+    rules:
+      odd: {after: {form: podpořila}, across: {pos: A}, strike: {pos: N, case: 4}}
+      all: {after: {form: vláda}, strike: {pos: V}}
+    """
+    nlm.train_tagger(SAMPLE / "train.conllu.gz", rules=write("r", rules)).save(tmp_path / "m")
+    ruled = nlm.load(tmp_path / "m")
+    for line in ("vláda podpořila plán", "vláda podpořila nový plán"):
+        before, after = tags_of(tagger, line), tags_of(ruled, line)
+        assert (before[-1][4], after[-1][4], after[1]) == ("4", "1", before[1])
+    assert tags_of(ruled, "vláda schválila plán") == tags_of(tagger, "vláda schválila plán")
+    assert ruled.tag([]) == []
+
+
+def test_the_czech_rules(cli, data, tmp_path):
+    treebank = data / "czech/treebank"
+    tagger = nlm.train_tagger(treebank / "train.conllu.gz", rules="czech")
+    assert nlm.evaluate_tagger(tagger, treebank / "test.conllu.gz").tags > 85.74
+    slovak = data / "slovak/train.conllu.gz"
+    error = cli("train", "tagger", slovak, "--rules", "czech", "-o", tmp_path / "m").error
+    assert "these rules are for prague tags" in error

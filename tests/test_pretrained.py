@@ -88,7 +88,9 @@ def test_faults(gpt2, tmp_path, monkeypatch):
         gpt2.score(["a " * 1100])
     with pytest.raises(nlm.NlmError, match="cannot load a causal model"):
         nlm.load(f"hf:{tmp_path}")
-    config = transformers.BloomConfig(len(gpt2.tokenizer), hidden_size=8, n_layer=1, n_head=2)
+    config = transformers.BloomConfig(
+        vocab_size=len(gpt2.tokenizer), hidden_size=8, n_layer=1, n_head=2
+    )
     transformers.BloomForCausalLM(config).save_pretrained(tmp_path)
     gpt2.tokenizer.save_pretrained(tmp_path)
     with pytest.raises(nlm.NlmError, match="no attention mask over a tree"):

@@ -108,7 +108,7 @@ def test_an_override_leaves_anchored_copies_alone():
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/*.yaml")), ids=lambda path: path.name)
 def test_shipped_recipes_are_valid(path):
-    assert "reranker" in read_recipe(path).systems
+    assert read_recipe(path).description
 
 
 def test_the_sample_is_what_its_script_writes(tmp_path):
@@ -117,3 +117,43 @@ def test_the_sample_is_what_its_script_writes(tmp_path):
         {p.name: decompress(p.read_bytes()) for p in f.glob("*.gz")} for f in (tmp_path, SAMPLE)
     )
     assert made == shipped
+
+
+def test_every_kind_of_count_model(write, tmp_path):
+    names = write("names.tsv", "vláda\t1\t2\nplán\t4\t1\n")
+    recipe = f"""
+    text: {{dev: dev.txt.gz}}
+    lists: {{dev: dev.jsonl.gz}}
+    tagger: {{treebank: train.conllu.gz, rules: czech}}
+    models:
+      word: &word {{kind: ngram, text: train.txt.gz, smoothing: katz}}
+      small: {{kind: pruned, of: word, size: 2000}}
+      tags: {{<<: *word, kind: class, classes: tags}}
+      names: {{<<: *word, kind: class, names: {{x: {names}}}}}
+      skip: {{<<: *word, kind: factored, preset: skip}}
+      trigger: {{kind: trigger, text: train.txt.gz}}
+      all: {{kind: mixture, of: [small, tags, names, skip, trigger]}}
+    systems: {{all: {{models: all, mbr: false}}}}
+    """
+
+    def run(*overrides):
+        return nlm.run(write("recipe", recipe), tmp_path / "out", data=SAMPLE, overrides=overrides)
+
+    first = run()
+    perplexities = {name: own["dev"]["perplexity"] for name, own in first.models.items()}
+    assert min(perplexities, key=perplexities.get) == "all"
+    write("names.tsv", "vláda\t1\t2\n")
+    again = run("models.word.memory=1M", "models.tags.classes=lemmas")
+    changed = [name for name, own in again.models.items() if own != first.models[name]]
+    assert changed == ["tags", "names", "all"]
+
+
+def test_a_change_in_a_kaldi_cost_file_is_noticed(write, tmp_path):
+    nlm.convert(SAMPLE / "dev.jsonl.gz", tmp_path / "kaldi", to="kaldi")
+    recipe = write(
+        "r", "lists: {dev: {path: kaldi/text, references: kaldi/ref.text}}\nsystems: {a: {}}"
+    )
+    before = nlm.run(recipe, tmp_path / "out").systems[1]["stages"]
+    costs = next(path for path in (tmp_path / "kaldi").iterdir() if "text" not in path.name)
+    costs.write_text(costs.read_text().replace("\n", "1\n"))
+    assert nlm.run(recipe, tmp_path / "out").systems[1]["stages"] != before

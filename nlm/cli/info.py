@@ -20,7 +20,7 @@ def info(
 
     if model is None:
         recipes = {name: str(path) for name, path in shipped_recipes().items()}
-        found = description.describe_installation() | {"recipes": recipes}
+        found = description.describe_installation(nlm.__version__) | {"recipes": recipes}
     else:
         found = description.describe_model(nlm.TextFile(model, encoding))
     show(found, yaml.safe_dump(found, sort_keys=False, allow_unicode=True, width=100), json)

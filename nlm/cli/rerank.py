@@ -45,7 +45,9 @@ def rerank(
     from nlm.ranks import Team
 
     risk = {"mbr": mbr, "mbr_costs": mbr_costs, "mbr_depth": mbr_depth, "mbr_scale": mbr_scale}
-    chosen = o.settings(to=to, exact=exact, shard=_shard(shard), batch_words=batch_words, **risk)
+    chosen = o.settings(
+        None, to=to, exact=exact, shard=_shard(shard), batch_words=batch_words, **risk
+    )
     loaded = Loader(Team.launched().device(device)).system(system)
     loaded.write(reading.lists(nbest), output, **chosen)
 

@@ -13,6 +13,9 @@ from nlm.text.sentences import Sentences
 from nlm.text.spelling import PLAIN, VERBATIM
 from nlm.text.vocabulary import Vocabulary
 
+RESOURCES = {"memory", "checkpoint_seconds"}
+"""Settings that change how a model is trained, but not what comes out."""
+
 
 def _size(text: str | int) -> int:
     try:

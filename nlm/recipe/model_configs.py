@@ -19,6 +19,7 @@ from nlm.models.mixture import train_mixture
 from nlm.models.neural.settings import NeuralSettings
 from nlm.models.ngram.pruning import PruningSettings, prune
 from nlm.models.ngram.training import NgramSettings, train_ngram
+from nlm.models.training_text import RESOURCES
 from nlm.settings import Settings, Words
 from nlm.text.files import TextFile
 
@@ -60,8 +61,21 @@ class Base(Settings):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """All but the names of files, which count by their contents."""
+        """For its training function."""
         return self.model_dump(exclude={"kind", "text", "pretrain", "classes", "names", "path"})
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What decides the model beside its files' contents. Their names do not: data may move."""
+
+        def unnamed(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: unnamed(own) for key, own in value.items()}
+            if isinstance(value, tuple):
+                return list(map(unnamed, value))
+            return "file" if value in self.files else value
+
+        return unnamed(self.model_dump(exclude={"kind", *RESOURCES}))
 
     def train(self, job: Job) -> LanguageModel:
         raise NotImplementedError

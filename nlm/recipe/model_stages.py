@@ -56,12 +56,8 @@ def model_stage(space: Workspace, name: str) -> Result:
 
     files = [*config.files, *[dev] * isinstance(config, NEEDS_DEV_TEXT)]
     parts = [part for part in config.parts if part != TAGGER or recipe.tagger]
-    # A file counts by what it holds, so that data may move. What else is named counts as a setting.
-    named = config.model_dump(include={"classes", "path"})
-    settings = config.settings | {k: v for k, v in named.items() if v not in files}
-    settings |= {k: len(getattr(config, k)) for k in ("pretrain",) if hasattr(config, k)}
-    settings |= {"names": list(names)} if (names := getattr(config, "names", None)) else {}
-    plan = Plan(config.kind, settings, [*map(space.path, files), *map(space.folder, parts)], train)
+    inputs = [*map(space.path, files), *map(space.folder, parts)]
+    plan = Plan(config.kind, config.identity, inputs, train)
     result = _run(space, name, plan, recipe.text.model_dump(), LanguageModel.perplexity)
     if isinstance(config, MixtureConfig):
         result["weights"] = dict(zip(config.parts, result["weights"], strict=True))

@@ -2,15 +2,11 @@
 
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parents[1]
+_FOLDER = Path(__file__).parents[1] / "configs"  # In a checkout, a link to the one at its top.
 
 
 def shipped_recipes() -> dict[str, Path]:
-    """By name. A wheel has them inside the package, and a checkout beside it."""
-    folder = (
-        _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
-    )
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    return {path.stem: path for path in sorted(_FOLDER.glob("*.yaml"))}
 
 
 def find_recipe(path: Path) -> Path:

@@ -54,7 +54,9 @@ class Mbr:
         cls, lists: Sequence[tuple[Batch, Ranking, Array]], learned: EditCosts | None, most: int
     ) -> Mbr:
         """`lists` have their errors beside them."""
-        costs = FIXED | ({"learned": learned} if learned else {})
+        costs = dict(FIXED)
+        if learned:
+            costs["learned"] = learned
         depths = sorted({min(depth, most) for depth in _DEPTHS})
         trials, tuned = [Tuned(*both) for both in product(depths, _SCALES)], {}
         for name, own in costs.items():

@@ -47,7 +47,7 @@ def simulate(
     if hypotheses < 2:
         raise NlmError(f"lists of {hypotheses} teach nothing", "ask for 2 hypotheses or more")
     batches, sentences = read_transcribed(lists, hypotheses), read_text(text, PLAIN)
-    names = recogniser_scores(max((batch.scores for batch in batches), key=len))
+    names = recogniser_scores(next(b.scores for b in batches if len(b.hypotheses)))
     rivals = [own for batch in batches for own in _rivals(batch, names)]
     if not rivals:
         raise NlmError("the references have no words", "give lists with their references", lists)

@@ -47,8 +47,8 @@ class Options(Settings):
     mbr: bool = False
     """Choose by minimum Bayes risk. So does any of the next three, in place of a tuned value."""
     mbr_costs: CostName | None = None
-    mbr_depth: int | None = Field(None, ge=1, le=1000)
-    mbr_scale: float | None = Field(None, gt=0)
+    mbr_depth: int | None = Field(default=None, ge=1, le=1000)
+    mbr_scale: float | None = Field(default=None, gt=0)
 
 
 _DEFAULTS = Options()

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import nlm
-from bench import networks, ngrams, reranking, tagging
+from bench import capped, networks, ngrams, reranking, tagging
 from bench.measure import Row, Timing
 from bench.setting import Setting
 from nlm.memory import keep_freed_memory
@@ -17,6 +17,8 @@ GROUPS = {
     group.__name__: group
     for group in (
         reranking.rerank,
+        reranking.mbr,
+        reranking.latency,
         networks.recurrent,
         networks.feedforward,
         ngrams.ngram_scoring,
@@ -26,6 +28,8 @@ GROUPS = {
         reranking.errors,
         reranking.rerank_scale,
         ngrams.estimation_scale,
+        ngrams.clustering,
+        capped.capped,
         reranking.start_up,
     )
 }
@@ -34,7 +38,11 @@ HEADER = ["Work", "nlm", "Peer", "Ratio", "Target", "nlm's memory", "Peer's memo
 
 def cells(row: Row) -> list[str]:
     def seconds(timing: Timing | None) -> str:
-        return f"{timing.seconds:,.{2 if timing.seconds < 10 else 0}f} s" if timing else ""
+        return (
+            f"{timing.seconds:,.{3 if timing.seconds < 1 else 2 if timing.seconds < 10 else 0}f} s"
+            if timing
+            else ""
+        )
 
     ratio = row.peer.seconds / row.ours.seconds if row.peer else 0
     return [

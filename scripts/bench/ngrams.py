@@ -20,7 +20,6 @@ from bench.measure import Row, Timing, call, compare_scores, in_turn, process
 from bench.setting import NLM, Setting
 from nlm.nbest.reading import read_lists
 from nlm.nbest.tree import PrefixTree
-from nlm.text.corpus import read_text
 
 
 def _kenlm(arpa: Path) -> Any:
@@ -96,23 +95,20 @@ def estimation(setting: Setting) -> Iterator[Row]:
         path.unlink()
 
 
+def clustering(setting: Setting) -> Iterator[Row]:
+    command = "train", "class", setting.text("parliament"), "--classes", "clusters"
+    yield Row(
+        "500 clusters and their 4-gram", process(*NLM, *command, "-o", setting.fresh("class"))()
+    )
+
+
 def estimation_scale(setting: Setting) -> Iterator[Row]:
-    """Ten versions of the novels, in which words of like frequency have changed places."""
-    text, path = read_text(setting.text("novels")), setting.work / "tenfold.txt"
-    random, ranked = np.random.default_rng(1), np.argsort(-text.counts(), kind="stable")
-    ranked = ranked[: np.count_nonzero(text.counts())]
-    with path.open("w", encoding="utf-8") as output:
-        for _ in range(10):
-            blurred = np.arange(1, len(ranked) + 1) * random.lognormal(0, 0.5, len(ranked))
-            swap = np.zeros(len(text.words), np.int32)
-            swap[ranked] = ranked[np.argsort(blurred)]
-            output.writelines(f"{line}\n" for line in replace(text, ids=swap[text.ids]).lines())
-    folder = setting.fresh("tenfold")
+    path, folder = setting.tenfold("novels"), setting.fresh("tenfold")
     timing = process(*NLM, "train", "ngram", path, "--order", 4, "-o", folder)()
     note = f"{sum(nlm.load(folder).counts):,} n-grams"
     path.unlink()
     shutil.rmtree(folder)
-    yield Row(f"4-gram estimation on {10 * len(text.ids):,} words", timing, note=note)
+    yield Row("4-gram estimation on ten times the novels", timing, note=note)
 
 
 def _lmplz(work: Path) -> Path:

@@ -2,8 +2,11 @@
 
 import json
 import lzma
+import time
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -13,11 +16,12 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import nlm
-from bench.measure import Row, Side, call, compare_scores, in_turn, process
+from bench.measure import Row, Side, Timing, call, compare_scores, in_turn, process
 from bench.plain_lstm import PlainLstm
 from bench.setting import NLM, Setting
 from nlm.metrics.edit_distance import word_errors
 from nlm.nbest.reading import read_lists
+from nlm.rerank import cascade
 
 
 def _rerank(setting: Setting, lists: object, output: str, *flags: str) -> Side:
@@ -40,6 +44,33 @@ def rerank(setting: Setting) -> Iterator[Row]:
     quick, slow = (nlm.wer(lists, setting.work / name).wer for name in ("cascade.txt", "exact.txt"))
     note = f"WER {quick:.2f} against {slow:.2f}"
     yield Row("The same against `--exact`", ours, exact, None, note, abs(quick - slow) <= 0.1)
+
+
+def mbr(setting: Setting) -> Iterator[Row]:
+    system = nlm.load(setting.run / "system", device=setting.device_name)
+    decision, spent = system.mbr.decision("learned", 200, None), [0.0, 0.0]
+    stages = [replace(stage, keep=max(stage.keep, decision.depth)) for stage in system.stages]
+    for batch in read_lists(setting.test_lists):
+        rest = call(partial(cascade.rank, stages, system.scorers, batch))()
+        spent[0] += call(partial(decision.reorder, batch, rest.answer))().seconds
+        spent[1] += rest.seconds
+    yield Row("MBR at depth 200, against the cascade", *(Timing(s, 0) for s in spent), 1)
+
+
+def latency(setting: Setting) -> Iterator[Row]:
+    system = nlm.load(setting.run / "system", device=setting.device_name)
+    with lzma.open(setting.test_lists) as lines:
+        lists = [json.loads(line)["hyps"] for line in islice(lines, 300)]
+    system.rerank_list(lists.pop())
+    for start, depth in enumerate((10, 100, 1000)):  # Other lists each time: new words cost more.
+        times = []
+        for hypotheses in lists[start::3]:
+            begun = time.perf_counter()
+            system.rerank_list(hypotheses[:depth])
+            times.append(time.perf_counter() - begun)
+        middle, slow = np.percentile(times, [50, 95]).tolist()
+        note = f"the median; 95% within {1000 * slow:.0f} ms"
+        yield Row(f"`rerank_list`, {depth} hypotheses", Timing(middle, 0), note=note)
 
 
 def rerank_scale(setting: Setting) -> Iterator[Row]:

@@ -4,18 +4,20 @@ import gzip
 import lzma
 import shutil
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 import nlm
 from nlm.device import choose_device
 from nlm.nbest.batch import Batch
 from nlm.nbest.reading import read_lists
+from nlm.text.corpus import read_text
 
 NLM = [sys.executable, "-m", "nlm"]
 _SAMPLE_EVERY = 40
@@ -46,6 +48,19 @@ class Setting:
         if not path.exists():
             with gzip.open(self.data / f"czech/text/{name}.txt.gz") as packed:
                 path.write_bytes(packed.read())
+        return path
+
+    def tenfold(self, name: str) -> Path:
+        """Ten versions of a text, in which words of like frequency have changed places."""
+        text, path = read_text(self.text(name)), self.work / "tenfold.txt"
+        random, ranked = np.random.default_rng(1), np.argsort(-text.counts(), kind="stable")
+        ranked = ranked[: np.count_nonzero(text.counts())]
+        with path.open("w", encoding="utf-8") as output:
+            for _ in range(10):
+                blurred = np.arange(1, len(ranked) + 1) * random.lognormal(0, 0.5, len(ranked))
+                swap = np.zeros(len(text.words), np.int32)
+                swap[ranked] = ranked[np.argsort(blurred)]
+                output.writelines(f"{line}\n" for line in replace(text, ids=swap[text.ids]).lines())
         return path
 
     @cached_property

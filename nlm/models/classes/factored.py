@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import zip_longest
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -111,8 +112,9 @@ class FactoredModel(LanguageModel):
 
     @property
     def counts(self) -> list[int]:
-        """The number of n-grams of each order, path after path."""
-        return [len(order.keys) for table in self.tables for order in table.orders]
+        """The number of n-grams of each order, in all paths together."""
+        sizes = ([len(order.keys) for order in table.orders] for table in self.tables)
+        return list(map(sum, zip_longest(*sizes, fillvalue=0)))
 
     def unknown_class(self, words: list[str]) -> Array:
         return self.events.classes(self.events.children(words))

@@ -27,7 +27,7 @@ def mark(text: Sentences, members: Members, tagger: Tagger | None, seed: int) ->
             longest[phrase[0]] = max(longest[phrase[0]], len(phrase))
     tokens = Vocabulary.of([*text.words, *members])
     number = dict(zip(members, tokens.encode(list(members)).tolist(), strict=True))
-    case_of = {label: own[1] for label in members if (own := kind_and_case(label))}
+    case_of = {label: name[1] for label in members if (name := kind_and_case(label))}
     cases, draw = _cases(text, tagger) if tagger else None, random.Random(seed)
 
     ids, kept, row = text.ids.copy(), np.ones(len(text.ids), bool), row_of(text.offsets)

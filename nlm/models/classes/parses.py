@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,9 +34,10 @@ class Steps(NamedTuple):
     def of(cls, members: Members, tokens: Vocabulary, vocabulary: Vocabulary) -> Steps:
         plain = [word for word in tokens.words if word not in members]
         whole = {*plain, *(p[0] for own in members.values() for p in own if len(p) == 1)}
-        # Outside its name, a word of a longer name is an unknown word, and shares their mass.
-        unknown = [SPECIALS[UNK], *(word for word in vocabulary.words if word not in whole)]
-        rows = [(w, BETWEEN, BETWEEN, unknown[0], *[1 / len(unknown)] * 2) for w in unknown]
+        # Outside its name, a word of a longer name is one of the many unknown words.
+        unknown = {word: 1 / len(vocabulary) for word in vocabulary.words if word not in whole}
+        unknown[SPECIALS[UNK]] = 1 - sum(unknown.values())
+        rows = [(word, BETWEEN, BETWEEN, SPECIALS[UNK], p, p) for word, p in unknown.items()]
         rows += [(word, BETWEEN, BETWEEN, word, 1.0, 1.0) for word in plain[1:]]
         numbers: dict[tuple[str, Phrase], int] = {}
         for label, own in members.items():
@@ -51,12 +52,16 @@ class Steps(NamedTuple):
                     target = BETWEEN if phrases is own else numbers[label, phrase]
                     weight = share / begun.get(phrase[:-1], 1.0)
                     rows.append((phrase[-1], source, target, label, weight, share))
-        words, *columns = zip(*rows, strict=True)
+        return cls._sorted(rows, tokens, vocabulary)
+
+    @classmethod
+    def _sorted(cls, rows: list[Any], tokens: Vocabulary, vocabulary: Vocabulary) -> Steps:
+        words, sources, targets, labels, *values = zip(*rows, strict=True)
         word = vocabulary.encode(words)
-        source, target, weight, share = (np.array(columns[i]) for i in (0, 1, 3, 4))
+        source, target, weight, share = map(np.array, (sources, targets, *values))
         # A step between members comes first, so that the limit on states never drops the last.
         order = np.lexsort((-weight, (source != BETWEEN) | (target != BETWEEN), word))
-        fields = source, target, tokens.encode(columns[2]), weight, share
+        fields = source, target, tokens.encode(labels), weight, share
         offsets = offsets_of(np.bincount(word, minlength=len(vocabulary)))
         return cls(offsets, *(field[order] for field in fields))
 

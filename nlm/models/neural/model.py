@@ -10,6 +10,7 @@ from nlm.models.base import LanguageModel, Provenance
 from nlm.models.neural.inputs import Encoder
 from nlm.models.neural.network import Network
 from nlm.models.neural.settings import NeuralSettings
+from nlm.models.training_text import RESOURCES
 from nlm.nbest.tree import PrefixTree
 from nlm.storage import Contents
 
@@ -41,7 +42,8 @@ class NeuralModel(LanguageModel):
 
     def _pack(self) -> Contents:
         arrays = {f"network.{k}": v.cpu().numpy() for k, v in self.network.state_dict().items()}
-        contents = self.provenance.pack({"network": self.settings.model_dump(mode="json")}, arrays)
+        settings = self.settings.model_dump(mode="json", exclude=RESOURCES)
+        contents = self.provenance.pack({"network": settings}, arrays)
         contents.settings["dev_perplexity"] = self.dev_perplexity
         self.encoder.pack_into(contents)
         contents.parts = {"tagger": self.encoder.tagger} if self.encoder.tagger else {}

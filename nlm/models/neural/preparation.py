@@ -67,8 +67,7 @@ class Prepared(Stored):
     def _unpack(cls, contents: Contents, device: str) -> Self:
         stored, arrays = contents.settings, contents.arrays
         settings = NeuralSettings.model_validate(stored["network"])
-        if settings.memory:
-            scratch.allow_release(arrays["inputs"])
+        scratch.allow_release(arrays["inputs"])  # One map holds all the arrays.
         corpora = {
             name: Corpus(arrays[f"{name}.symbols"], arrays[f"{name}.offsets"], events)
             for name, events in stored["events"].items()

@@ -19,6 +19,7 @@ from nlm.models.neural.model import NeuralModel
 from nlm.models.neural.monitor import Observer
 from nlm.models.neural.preparation import Prepared, prepare
 from nlm.models.neural.settings import NeuralSettings
+from nlm.models.training_text import RESOURCES
 from nlm.morphology.factors import FACTORS, SPELLING_FACTORS, tagger_for
 from nlm.morphology.tagger import Tagger
 from nlm.storage import content_digest, digest_of
@@ -77,11 +78,11 @@ def _prepared_in(
         name: [(_digest(Path(file.path)), file.encoding) for file in as_files(own)]
         for name, own in sources.items()
     }
-    key = digest_of([settings.model_dump(), inputs, tagger and tagger.digest])
+    key = digest_of([settings.model_dump(exclude=RESOURCES), inputs, tagger and tagger.digest])
     remove_drafts(folder)
     with suppress(NlmError, OSError, ValueError, LookupError):
         if (found := Prepared.load(folder / PREPARED)).key == key:
-            return found
+            return replace(found, settings=settings)
     prepared = prepare(key, sources, tagger, settings)
     (folder / STATE).unlink(missing_ok=True)
     prepared.save(folder / PREPARED)

@@ -35,8 +35,8 @@ def estimate(
     lower = np.array([1 / (size - 1)], np.float32)  # Uniform over all words but <s>.
     probabilities, gammas = [], []
     for n, (ngrams, count) in enumerate(zip(counts, weighed, strict=True)):
-        discounts, *rest = discounting(smoothing, _count_of_counts(count), n + 1, size - 1, delta)
-        method = (np.array([0.0, *discounts]), *rest)
+        own = discounting(smoothing, _count_of_counts(count), n + 1, size - 1, delta)
+        method = np.array([0.0, *own.discounts]), own.per_word, own.per_context, own.interpolated
         probability = scratch.zeros(len(count), np.float32, on_disk)
         gamma = scratch.zeros(sizes[n], np.float32, on_disk)
         for block in scratch.blocks(len(gamma)):
