@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -42,15 +43,19 @@ class Team:
 
     def device(self, name: str) -> str:
         """This process's own GPU, where `name` leaves the choice open."""
-        if self.size == 1 or ":" in name or choose_device(name).type == "cpu":
+        if not self.local_rank or ":" in name or choose_device(name).type == "cpu":
             return name
         return f"cuda:{self.local_rank % torch.cuda.device_count()}"
 
     def connect(self, device: str = "cpu", meeting: str | None = None) -> None:
-        """Meet the others, by default at the address that the launcher gives."""
+        """Meet the others, by default at the address that the launcher gives.
+
+        Processes whose command lines differ are no team, and each goes on alone.
+        """
         if self.size == 1 or self._control is not None:
             return
-        if meeting is None and "MASTER_ADDR" not in os.environ:
+        is_launched = meeting is None
+        if is_launched and "MASTER_ADDR" not in os.environ:
             from lightning.fabric.plugins.environments import SLURMEnvironment
 
             slurm = SLURMEnvironment(auto_requeue=False)
@@ -63,6 +68,10 @@ class Team:
             distributed.init_process_group(backend, meeting, world_size=self.size, rank=self.rank)
         # On the CPU, so that agreeing on small things never waits for a GPU.
         self._control = distributed.new_group(backend="gloo", timeout=_PATIENCE)
+        # srun is also used to start independent jobs, such as one for each shard or seed.
+        if is_launched and self.sum(self.share(sys.argv[1:]) != sys.argv[1:])[0]:
+            distributed.destroy_process_group()
+            self.rank, self.size = 0, 1
 
     def sum(self, *values: float) -> list[float]:
         """Each value summed over the ranks, in double precision."""

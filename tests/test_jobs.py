@@ -59,6 +59,20 @@ def test_torchrun_gives_one_processes_output(folder, whole, tmp_path):
     assert os.listdir(tmp_path) == ["out"]
 
 
+def test_tasks_with_different_commands_are_separate_jobs(folder, whole, tmp_path, free_port):
+    shared = {"WORLD_SIZE": "2", "MASTER_ADDR": "localhost", "MASTER_PORT": str(free_port)}
+    command = [sys.executable, "-m", "nlm", "rerank", folder, LISTS, "--device", "cpu"]
+    jobs = [
+        subprocess.Popen(
+            [*command, "--shard", f"{rank + 1}/2", "-o", tmp_path / str(rank)],
+            env=os.environ | shared | {"RANK": str(rank), "LOCAL_RANK": str(rank)},
+        )
+        for rank in range(2)
+    ]
+    assert [job.wait(timeout=300) for job in jobs] == [0, 0]
+    assert (tmp_path / "0").read_text() + (tmp_path / "1").read_text() == whole
+
+
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_job_resumes(cli, folder, whole, tmp_path, number):
     arguments = ["rerank", folder, LISTS, "-o", tmp_path / "out", "--batch-words"]

@@ -111,6 +111,8 @@ def test_expansion(towns, write, tmp_path):
         "name,case,weight\r\n" + TOWNS.replace("\t", ",").replace("\n", "\r\n"),
         TOWNS.replace("\t", ";").replace("\n", ",0;\n").replace("Brně", '"Brně"') + ";;\n",
         TOWNS.replace("\t", "  "),
+        TOWNS.replace("\n", ",000,000\n").replace("\t2", "\t2.0"),
+        "Note\tName\tCase\tWeight\n" + "".join(f"\t{line}\n" for line in TOWNS.splitlines()),
     ],
 )
 def test_lists_as_spreadsheets_save_them(towns, write, saved):

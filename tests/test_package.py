@@ -46,7 +46,7 @@ def test_the_wheel_runs_from_outside_the_checkout(tmp_path):
 def test_a_system_of_format_1_gives_its_scores(tmp_path):
     """Never write these files again: if this fails, users' systems have broken."""
     system = nlm.load(RELEASED / "run/system", device="cpu")
-    system.write(RELEASED / "scores.jsonl", tmp_path / "scores", to="jsonl", mbr_costs="learned")
+    system.write(RELEASED / "lists.jsonl", tmp_path / "scores", to="jsonl", mbr_costs="learned")
     both = (records(path) for path in (tmp_path / "scores", RELEASED / "scores.jsonl"))
     for (*_, found), (*_, expected) in zip(*both, strict=True):
         assert [text for text, _ in found] == [text for text, _ in expected]

@@ -38,9 +38,9 @@ def best_first(totals: torch.Tensor, offsets: Array) -> Array:
     return by_score[lists.argsort(stable=True)].cpu().numpy()
 
 
-def survivors(totals: torch.Tensor, offsets: Array, keep: int) -> Array:
-    """The best rows of each list, in their original order."""
-    return np.sort(best_first(totals, offsets)[position_in_row(offsets) < keep])
+def survivors(order: Array, offsets: Array, keep: int) -> Array:
+    """The leading rows of each list, back in their original order."""
+    return np.sort(order[position_in_row(offsets) < keep])
 
 
 def rank(stages: Sequence[Stage], scorers: Scorers, batch: Batch) -> Ranking:
@@ -52,12 +52,11 @@ def rank(stages: Sequence[Stage], scorers: Scorers, batch: Batch) -> Ranking:
     for stage in stages:
         columns |= scorers.columns([name for name in stage.weights if name not in columns], batch)
         totals[upload(rows, scorers.device)] = own = weigh(stage.weights, columns)
-        ranked = best_first(own, batch.offsets)
-        order[places] = rows[ranked]
+        order[places] = rows[ranked := best_first(own, batch.offsets)]
         if stage is not stages[-1]:
-            leading = position_in_row(batch.offsets) < stage.keep
-            kept = np.sort(ranked[leading])
-            rows, places, batch = rows[kept], places[leading], batch.select(kept)
+            kept = survivors(ranked, batch.offsets, stage.keep)
+            places = places[position_in_row(batch.offsets) < stage.keep]
+            rows, batch = rows[kept], batch.select(kept)
             index = upload(kept, scorers.device)
             columns = {name: column[index] for name, column in columns.items()}
     return Ranking(order, totals)

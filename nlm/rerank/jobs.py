@@ -40,6 +40,7 @@ def run_job(
     """Each rank adds its finished batches to a journal, and rank 0 joins the journals."""
     team, target = Team.launched(), Path(output)
     check_output(output, to)
+    team.connect()
     start, stop = _span(lists, shard or (1, 1), team)
     is_stream = str(output) == "-" or (
         target.exists() and not (target.is_file() or target.is_dir())
@@ -49,7 +50,6 @@ def run_job(
         write_lists(work(start, stop), output, to)
         return
 
-    team.connect()
     with team.watched(), ExitStack() as stack:
         folder = key = None
         if team.rank == 0:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -112,6 +112,6 @@ def _errors(
 ) -> Array:
     places, offsets, risks = _risks(batch, ranking, costs, trials)
     own = errors[ranking.order[places]]
-    lists: Iterable[Array] = np.split(risks.cpu().numpy(), offsets[1:-1])
+    lists = np.split(risks.cpu().numpy(), offsets[1:-1])
     chosen = [start + one.argmin(0) for start, one in zip(offsets, lists, strict=False) if len(one)]
     return own[np.array(chosen)].sum(0)

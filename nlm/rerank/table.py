@@ -45,8 +45,12 @@ class Table:
 
     def best(self, weights: Mapping[str, float], keep: int) -> Table:
         """The table of each list's best hypotheses."""
-        pairs = zip(self._parts, self._totals(weights), strict=True)
-        parts = [(b.select(survivors(t, b.offsets, keep)), scorers) for (b, scorers), t in pairs]
+        parts = [
+            (batch.select(survivors(ranking.order, batch.offsets, keep)), scorers)
+            for (batch, ranking, _), (_, scorers) in zip(
+                self.ranked(weights), self._parts, strict=True
+            )
+        ]
         return Table(parts, self._measure)
 
     def ranks(self, weights: Mapping[str, float]) -> Array:
@@ -59,10 +63,7 @@ class Table:
 
     def ranked(self, weights: Mapping[str, float]) -> Iterator[tuple[Batch, Ranking, Array]]:
         """Each batch with its ranking and its errors."""
-        for batch, totals, errors in zip(
-            self.batches, self._totals(weights), self._errors, strict=True
-        ):
-            yield batch, Ranking(best_first(totals, batch.offsets), totals), errors
-
-    def _totals(self, weights: Mapping[str, float]) -> Sequence[torch.Tensor]:
-        return weigh(weights, self.columns).split([len(b.hypotheses) for b in self.batches])
+        self.dense(list(weights))
+        totals = weigh(weights, self.columns).split([len(b.hypotheses) for b in self.batches])
+        for batch, own, errors in zip(self.batches, totals, self._errors, strict=True):
+            yield batch, Ranking(best_first(own, batch.offsets), own), errors

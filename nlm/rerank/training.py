@@ -97,5 +97,4 @@ def _tune_mbr(
 ) -> Mbr:
     confusions = count_confusions((batch for own in train for batch in own.batches), depth=1)
     learned = EditCosts.learn(confusions) if train else None
-    dev.dense(list(weights))
     return Mbr.tune(list(dev.ranked(weights)), learned, most)

@@ -31,7 +31,7 @@ def wer_without(
     errors, words = dict.fromkeys(groups, 0), 0
     for batch in batches:
         found = ListErrors.of(batch, references_of(batch, source))
-        early = cascade.rank(stages[:1], scorers, batch).totals
+        early = cascade.rank(stages[:1], scorers, batch).order
         rows = cascade.survivors(early, batch.offsets, stages[0].keep)
         kept, words = batch.select(rows), words + int(found.words.sum())
         totals = cascade.weigh(weights, scorers.columns(list(weights), kept))

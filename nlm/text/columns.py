@@ -2,54 +2,58 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterator, Sequence
 
 from nlm.errors import excerpt
 from nlm.text.files import TextStream
 
+_GROUPED = re.compile(r"\d{1,3}([.,])\d{3}\1\d{3}")
+
 
 def read_columns(stream: TextStream, names: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
-    """Numbered rows, parted by tabs, semicolons, commas or spaces. A header is skipped.
+    """Numbered rows, parted by tabs, semicolons, commas or spaces.
 
-    Where spaces part the columns, the first may hold several words.
+    A header with these names may put them in any order, among others. Where spaces part the
+    columns, the first may hold several words.
     """
-    delimiter, found = None, False
+    delimiter, width, places, found = "", len(names), list(range(len(names))), False
+    layout = f"give {', '.join(names)} on each line, with tabs between"
     for line, text in stream.lines():
         if not text.strip(" \t;,\xa0") or text.startswith(("# ", "sep=")):
             continue
-        if delimiter is None:
-            fitting = (d for d in "\t;," if len(_split(text, d, len(names))) == len(names))
-            delimiter = next(fitting, " ")
-        fields = _split(text, delimiter, len(names))
-        if len(fields) != len(names) or not all(fields):
-            cause = f"{excerpt(text)} does not have {len(names)} fields"
-            raise stream.error(line, cause, f"give {', '.join(names)}, with tabs between")
-        if [field.lower() for field in fields] != list(names):
+        delimiter = delimiter or next((d for d in "\t;," if text.count(d) >= width - 1), " ")
+        fields = _split(text, delimiter, width)
+        if set(names) <= set(titles := [field.lower() for field in fields]):
+            width, places = len(fields), list(map(titles.index, names))
+        elif any(fields[width:]) or not all(i < len(fields) and fields[i] for i in places):
+            raise stream.error(line, f"{excerpt(text)} does not have {width} fields", layout)
+        else:
             found = True
-            yield line, fields
+            yield line, [fields[i] for i in places]
     if not found:
-        raise stream.error(
-            None, "there are no entries here", f"give {', '.join(names)} on each line"
-        )
+        raise stream.error(None, "there are no entries here", layout)
 
 
 def _split(text: str, delimiter: str, count: int) -> list[str]:
-    fields = text.rsplit(None, count - 1)
-    if delimiter != " ":
-        try:
-            fields = next(csv.reader([text], delimiter=delimiter, strict=True))
-        except csv.Error:  # A quotation mark that is a word, not quoting.
-            fields = text.split(delimiter)
-    fields = [field.strip() for field in fields]
-    return fields[:count] if not any(fields[count:]) else fields
-
-
-def positive_number(text: str, stream: TextStream, line: int) -> float:
-    """With a decimal point or comma, and spaces between thousands."""
+    if delimiter == " ":
+        return [field.strip() for field in text.rsplit(None, count - 1)]
     try:
-        value = float("".join(text.split()).replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not 0 < value < math.inf:
-        raise stream.error(line, f"{excerpt(text)} is no weight", "give a number above zero")
-    return value
+        fields = next(csv.reader([text], delimiter=delimiter, strict=True))
+    except csv.Error:  # A quotation mark that is a word, not quoting.
+        fields = text.split(delimiter)
+    return [field.strip() for field in fields]
+
+
+def positive_numbers(column: Sequence[tuple[int, str]], stream: TextStream) -> list[float]:
+    """A point or a comma is decimal, unless the column shows that it groups thousands."""
+    grouping = next((match[1] for _, text in column if (match := _GROUPED.match(text))), " ")
+    values = []
+    for line, text in column:
+        try:
+            values.append(float("".join(text.replace(grouping, "").split()).replace(",", ".")))
+        except ValueError:
+            values.append(math.nan)
+        if not 0 < values[-1] < math.inf:
+            raise stream.error(line, f"{excerpt(text)} is no weight", "give a number above zero")
+    return values

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from nlm.errors import excerpt
-from nlm.text.columns import positive_number, read_columns
+from nlm.text.columns import positive_numbers, read_columns
 from nlm.text.files import Source, TextStream
 from nlm.text.sentences import Sentences
 from nlm.text.spelling import Spelling
@@ -37,7 +37,7 @@ def read_class_file(source: Source) -> list[Entry]:
         weighted = len(words) > 1 and _NUMBER.fullmatch(words[0])
         if weighted and float(words[0]) == 0:  # Rounded away, but still a member.
             words[0] = "1e-9"
-        weight = positive_number(words.pop(0), stream, line) if weighted else 1.0
+        weight = positive_numbers([(line, words.pop(0))], stream)[0] if weighted else 1.0
         entries.append(Entry(label, " ".join(words), weight))
     if not entries:
         raise stream.error(None, "there are no classes here", "write `CLASS [p] word…` lines")
@@ -49,12 +49,14 @@ def read_names(lists: Mapping[str, Source], known: Iterable[str] | None = None) 
     allowed, entries = None if known is None else set(known), []
     for kind, source in lists.items():
         stream = TextStream(source)
-        for line, (name, case, weight) in read_columns(stream, ("name", "case", "weight")):
-            label = "_".join(f"[{kind}:{case}]".split())
+        rows = list(read_columns(stream, ("name", "case", "weight")))
+        weights = positive_numbers([(line, fields[2]) for line, fields in rows], stream)
+        for (line, (name, case, _)), weight in zip(rows, weights, strict=True):
+            label = "_".join(f"[{kind}:{case.removesuffix('.0')}]".split())
             if allowed is not None and label not in allowed:
                 remedy = f"it has {', '.join(sorted(allowed)[:20])}; train again to add one"
                 raise stream.error(line, f"the model has no class {label}", remedy)
-            entries.append(Entry(label, name, positive_number(weight, stream, line)))
+            entries.append(Entry(label, name, weight))
     return entries
 
 
