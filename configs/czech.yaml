@@ -60,12 +60,15 @@ models:
 
 systems:
   ngram: &weights {label: + n-gram, models: [ngram], tagger: false, features: []}
-  classes: {<<: *weights, label: + classes and caches, trigger, models: [cache, trigger, endings, clusters, counts]}
+  classes:
+    <<: *weights
+    label: + classes and caches
+    models: [cache, trigger, endings, clusters, counts]
   ffnn:
     <<: *weights
     label: + feed-forward
     models: [cache, trigger, endings, clusters, counts, ffnn, counts+ffnn]
-  lstm:
+  lstm:  # In place of the feed-forward model, which adds next to nothing beside it.
     <<: *weights
     label: + recurrent
     models: [cache, trigger, endings, clusters, counts, lstm, all]

@@ -20,6 +20,7 @@ def describe_installation(version: str) -> dict[str, Any]:
     for name in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
+    versions["torch"] = str(torch.__version__)  # With its build, such as +cpu or +cu124.
     devices = {"cpu": f"{torch.get_num_threads()} threads"}
     for index in range(torch.cuda.device_count()):
         own = torch.cuda.get_device_properties(index)

@@ -92,7 +92,7 @@ def test_a_prefix_scores_the_same_whatever_follows(model):
 
 def test_sharing_a_tree_changes_no_score(model):
     batch = next(read_lists(SAMPLE / "dev.jsonl.gz", batch_words=600))
-    tree = batch.tree(model.spelling)
+    tree = PrefixTree.build(batch.hypotheses, batch.offsets)
     alone = [model.score([line])[0] for line in batch.hypotheses.lines()]
     np.testing.assert_allclose(tree.sum_paths(model.log_probs(tree)), alone, atol=1e-4)
 

@@ -187,10 +187,10 @@ def test_rules_strike_tags_but_never_the_last(tagger, write, tmp_path):
     """
     nlm.train_tagger(SAMPLE / "train.conllu.gz", rules=write("r", rules)).save(tmp_path / "m")
     ruled = nlm.load(tmp_path / "m")
-    for line in ("vláda podpořila plán", "vláda podpořila nový plán"):
+    for line in ("vláda podpořila kino", "vláda podpořila nové kino"):
         before, after = tags_of(tagger, line), tags_of(ruled, line)
         assert (before[-1][4], after[-1][4], after[1]) == ("4", "1", before[1])
-    assert tags_of(ruled, "vláda schválila plán") == tags_of(tagger, "vláda schválila plán")
+    assert tags_of(ruled, "vláda schválila kino") == tags_of(tagger, "vláda schválila kino")
     assert ruled.tag([]) == []
 
 

@@ -3,7 +3,6 @@ import json
 import pytest
 
 import nlm
-from nlm import storage
 from nlm.atomic import output_file
 
 
@@ -33,7 +32,7 @@ def test_a_failed_save_leaves_the_old_model(saved, models, monkeypatch, fault):
     def fail(*_):
         raise fault
 
-    monkeypatch.setattr(storage, "save_file", fail)
+    monkeypatch.setattr("nlm.array_file.encode", fail)
     with pytest.raises((KeyboardInterrupt, nlm.NlmError)):
         models["mixture"].save(saved)
     assert [path.name for path in saved.parent.iterdir()] == ["model"]

@@ -39,6 +39,8 @@ class Results:
         for system in self.systems:
             rates = (f"{system[part]['wer']:.2f}" for part in parts)
             systems.append([system["label"], self.perplexity(system), *rates])
+        if not any(row[1] for row in systems[1:]):
+            systems = [[name, *rates] for name, _, *rates in systems]
         models = [["Model", f"{text.title()} perplexity", "With unknown words", "Unknown words"]]
         for name, model in self.models.items():
             if found := model.get(text):

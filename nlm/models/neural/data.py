@@ -9,7 +9,7 @@ import torch
 from nlm import scratch
 from nlm.arrays import Array
 
-_RESIDENT_SENTENCES = 1024  # Each that is read maps many pages of a corpus on disk.
+_RESIDENT_SENTENCES = 256  # Each that is read maps many pages of a corpus on disk.
 
 
 class Corpus(NamedTuple):

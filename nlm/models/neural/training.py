@@ -12,6 +12,7 @@ import torch
 
 from nlm.atomic import PathLike, remove_drafts
 from nlm.errors import NlmError
+from nlm.memory import frugal
 from nlm.models.neural.checkpoints import STATE
 from nlm.models.neural.fitting import fit
 from nlm.models.neural.followers import PREPARED, check_devices, leading
@@ -54,9 +55,7 @@ def train_neural(
         if checkpoint is None and team.size > 1:
             checkpoint = stack.enter_context(tempfile.TemporaryDirectory())
         folder = None if checkpoint is None else Path(checkpoint).resolve()
-        if folder is None:
-            prepared = prepare("", sources, tagger, chosen)
-        else:
+        with frugal(bool(chosen.memory)):
             prepared = _prepared_in(folder, sources, tagger, chosen)
         torch.manual_seed(chosen.seed)
         encoder = replace(prepared.encoder, tagger=tagger)
@@ -71,9 +70,14 @@ def train_neural(
 
 
 def _prepared_in(
-    folder: Path, sources: dict[str, Sources], tagger: Tagger | None, settings: NeuralSettings
+    folder: Path | None,
+    sources: dict[str, Sources],
+    tagger: Tagger | None,
+    settings: NeuralSettings,
 ) -> Prepared:
     """What an earlier call with the same settings and inputs left, or else a fresh start."""
+    if folder is None:
+        return prepare("", sources, tagger, settings)
     inputs = {
         name: [(_digest(Path(file.path)), file.encoding) for file in as_files(own)]
         for name, own in sources.items()

@@ -68,7 +68,7 @@ def _adjusted(counts: list[Counts], on_disk: bool) -> list[Array]:
     """The number of distinct words before an n-gram; its raw count where none can be seen."""
     adjusted = []
     for ngrams, longer in pairwise(counts):
-        before = scratch.zeros(len(ngrams.keys), ngrams.times.dtype, on_disk)
+        before = scratch.zeros(len(ngrams.keys), np.int32, on_disk)
         for block in scratch.blocks(len(longer.suffix)):
             _tally(longer.suffix[block], before)
         for block in scratch.blocks(len(before)):  # Nothing comes before <s>.

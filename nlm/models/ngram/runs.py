@@ -1,7 +1,7 @@
 """Counting under a memory cap: sorted runs of the text's parts, merged on disk."""
 
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -57,24 +57,33 @@ def _merge(runs: Counts, offsets: Array) -> tuple[Counts, Array]:
     """The distinct keys with their summed counts, and the row among them of each run's keys."""
     keys, times, suffix = (Spool(np.int64, on_disk=True) for _ in runs)
     rows = scratch.zeros(len(runs.keys), np.int64, on_disk=True)
-    for at in _key_ranges(runs.keys, offsets):
-        distinct, first, row = np.unique(runs.keys[at], return_index=True, return_inverse=True)
-        rows[at] = keys.length + row
+    for spans in _key_ranges(runs.keys, offsets):
+        pieces = [[array[span].copy() for array in runs] for span in _released(spans)]
+        own = Counts(*map(np.concatenate, zip(*pieces, strict=True)))
+        distinct, first, row = np.unique(own.keys, return_index=True, return_inverse=True)
+        ends = np.cumsum([span.stop - span.start for span in spans])
+        for span, part in zip(_released(spans), np.split(row, ends[:-1]), strict=True):
+            rows[span] = keys.length + part
         keys.append(distinct)
-        times.append(np.bincount(row, runs.times[at]))
-        suffix.append(runs.suffix[at[first]])
-        scratch.release()
+        times.append(np.bincount(row, own.times))
+        suffix.append(own.suffix[first])
     return Counts(keys.finish(), times.finish(), suffix.finish()), rows
 
 
-def _key_ranges(keys: Array, offsets: Array) -> Iterator[Array]:
-    """For one range of keys after another, where they stand in all runs; a block at most."""
-    starts, ends = offsets[:-1], offsets[1:]
-    step = max(scratch.BLOCK // len(starts), 1)
-    while (left := starts < ends).any():
-        starts, ends = starts[left], ends[left]
-        reach = np.minimum(starts + step, ends)
-        last = keys[reach - 1].min(where=reach < ends, initial=np.iinfo(np.int64).max)
-        taken = [keys[a:b].searchsorted(last, "right") for a, b in zip(starts, reach, strict=True)]
-        yield np.concatenate([np.arange(a, a + n) for a, n in zip(starts, taken, strict=True)])
-        starts = starts + taken
+def _key_ranges(keys: Array, offsets: Array) -> Iterator[list[slice]]:
+    """For one range of keys after another, where they stand in each run; a block at most."""
+    rests = list(starmap(slice, pairwise(offsets.tolist())))
+    step = max(scratch.BLOCK // len(rests), 1)
+    while rests := [rest for rest in rests if rest.start < rest.stop]:
+        heads = [keys[rest][: step + 1].copy() for rest in _released(rests)]
+        last = min((head[step - 1] for head in heads if len(head) > step), default=np.inf)
+        taken = [int(np.count_nonzero(head <= last)) for head in heads]
+        yield [slice(rest.start, rest.start + n) for rest, n in zip(rests, taken, strict=True)]
+        rests = [slice(rest.start + n, rest.stop) for rest, n in zip(rests, taken, strict=True)]
+
+
+def _released(spans: list[slice]) -> Iterator[slice]:
+    """A touch may map megabytes of a file, which over many runs would add up."""
+    for span in spans:
+        yield span
+        scratch.release()

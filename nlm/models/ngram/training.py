@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from nlm.arrays import Array
+from nlm.memory import frugal
 from nlm.models.base import Provenance
 from nlm.models.ngram.counts import Counts, count_ngrams
 from nlm.models.ngram.estimation import estimate
@@ -42,14 +43,15 @@ class NgramSettings(SmoothingSettings, Capped):
 def train_ngram(text: Sources, *, device: str = "auto", **settings: Any) -> NgramModel:
     """Estimate a back-off model. Counting runs on the CPU; `device` is for scoring."""
     chosen = NgramSettings.parse(settings)
-    sentences, vocabulary = chosen.read(text, on_disk=bool(chosen.memory))
-    numbers = vocabulary.encode(sentences.words)
-    provenance = in_background(lambda: Provenance.of(sentences, vocabulary))
-    counts = _count(sentences, numbers, len(vocabulary), chosen)
-    return NgramModel(smooth(counts, chosen), provenance.result(), device)
+    with frugal(bool(chosen.memory)):
+        sentences, vocabulary = chosen.read(text, on_disk=bool(chosen.memory))
+        numbers = vocabulary.encode(sentences.words)
+        provenance = in_background(lambda: Provenance.of(sentences, vocabulary))
+        counts = _count(sentences, numbers, len(vocabulary), chosen)
+        return NgramModel(_smooth(counts, chosen), provenance.result(), device)
 
 
-def smooth(counts: list[Counts], settings: NgramSettings) -> list[Order]:
+def _smooth(counts: list[Counts], settings: NgramSettings) -> list[Order]:
     given, on_disk = settings.cutoffs, bool(settings.memory)
     cutoffs = [given[min(n, len(given) - 1)] for n in range(len(counts))]
     orders = estimate(counts, settings.smoothing, settings.delta, cutoffs, on_disk=on_disk)
