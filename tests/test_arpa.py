@@ -135,7 +135,7 @@ def test_round_trip(write, tmp_path, lines, order, name):
     model = nlm.train_ngram(write("text", "\n".join(lines)), order=order, device="cpu")
     model.save(tmp_path / name)
     again = nlm.load(tmp_path / name, device="cpu")
-    assert again.counts[: len(again.counts)] == model.counts[: len(again.counts)]
+    assert list(filter(None, again.counts)) == list(filter(None, model.counts))
     np.testing.assert_allclose(
         again.score([*lines, "x a"]), model.score([*lines, "x a"]), atol=1e-4
     )

@@ -92,11 +92,13 @@ def test_a_killed_recipe_goes_on_and_admits_no_second_job(cli, undisturbed, writ
     job.wait()
     assert "another job is writing here" in refusal.error
     draft = write("out/models/.lstm.0123abcd.part/model.json", "{")
+    own = write("out/checkpoints/ngram/notes.txt", "not nlm's")
     messages = cli(*arguments).err
     assert "resumes after step" in messages
     assert "training ngram" not in messages
     assert weights(tmp_path / "out/models/lstm") == weights(undisturbed)
     assert not draft.parent.exists()
+    assert os.listdir(tmp_path / "out/checkpoints") == [own.parent.name]
 
 
 def test_a_second_job_leaves_a_networks_checkpoint_alone(cli, tmp_path):

@@ -39,11 +39,12 @@ def test_pruning_to_a_size(models, tmp_path, size):
     assert agrees_with_kenlm(pruned, LINES, tmp_path)
 
 
-def test_a_higher_threshold_prunes_more_and_zero_changes_nothing(models):
+def test_a_higher_threshold_prunes_more_and_zero_changes_nothing(models, tmp_path):
     found = [nlm.prune(models["ngram"], threshold=value) for value in (0, 1e-5, 1e-4, 1)]
     sizes = [sum(model.counts) for model in found]
     assert sizes == sorted(set(sizes), reverse=True)
     assert found[-1].counts == models["ngram"].counts[:1]
+    assert agrees_with_kenlm(found[-1], LINES, tmp_path)
     np.testing.assert_allclose(found[0].score(LINES), models["ngram"].score(LINES), atol=2e-3)
 
 

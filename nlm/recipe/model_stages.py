@@ -1,7 +1,6 @@
 """The stages that train the tagger and the language models."""
 
 import logging
-import shutil
 import time
 from collections.abc import Callable
 from dataclasses import asdict
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from nlm.models.base import LanguageModel
+from nlm.models.neural.work_folder import discard
 from nlm.morphology.rules import SHIPPED
 from nlm.morphology.training import evaluate_tagger, train_tagger
 from nlm.recipe.config import TaggerConfig
@@ -79,7 +79,7 @@ def _run(
         if is_new := trained is None:
             trained = _train(name, plan, stage, folder)
             cache.remember(f"train.{name}", key, trained, folder)
-        shutil.rmtree(space.checkpoint(name), ignore_errors=True)
+        discard(space.checkpoint(name))
 
         files = {part: file for part, file in held_out.items() if file}
         key = cache.key(list(files), [folder, *map(space.path, files.values())])

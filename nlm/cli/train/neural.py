@@ -39,8 +39,9 @@ def neural(
     training: TextTraining,
 ) -> None:
     """Train a network. It logs to MODEL.logs, and resumes from MODEL.checkpoint."""
-    from nlm.locks import empty, locked
+    from nlm.locks import locked
     from nlm.models.neural.followers import join_launched
+    from nlm.models.neural.work_folder import discard
     from nlm.recipe.tracking import Tracker, TrackingSettings
 
     folder = Path(output).resolve()
@@ -65,6 +66,6 @@ def neural(
             **chosen,
         )
         model.save(output)
-        empty(checkpoint)
+        discard(checkpoint)
     found = model.dev_perplexity
     show({"dev_perplexity": found}, f"dev perplexity {found:.2f}", training.json)

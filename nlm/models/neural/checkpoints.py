@@ -15,10 +15,10 @@ import torch
 from nlm.atomic import output_file
 from nlm.errors import NlmError
 from nlm.models.neural.task import Progress, Task
+from nlm.models.neural.work_folder import STATE
 
 log = logging.getLogger(__name__)
 
-STATE = "state.pt"
 _SHARE_OF_TIME = 0.05  # The most that saving may take.
 
 

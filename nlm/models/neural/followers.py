@@ -17,9 +17,8 @@ import torch
 from nlm.device import choose_device
 from nlm.errors import NlmError
 from nlm.memory import keep_freed_memory
+from nlm.models.neural.work_folder import PREPARED
 from nlm.ranks import Team, is_lost_rank
-
-PREPARED = "prepared"
 
 
 def join_launched(device: str) -> Team:
@@ -98,5 +97,5 @@ if __name__ == "__main__":
     try:
         _team.connect(_device, _meeting)
         _follow(_team, _device)
-    except KeyboardInterrupt:
-        sys.exit(130)
+    except (KeyboardInterrupt, NlmError):  # Rank 0 meets the same, and tells it.
+        sys.exit(1)

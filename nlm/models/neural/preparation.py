@@ -15,6 +15,7 @@ from nlm.models.neural.data import Corpus
 from nlm.models.neural.inputs import Encoder, analyse
 from nlm.models.neural.settings import NeuralSettings
 from nlm.models.neural.softmax import assign_classes
+from nlm.models.neural.work_folder import PREPARED
 from nlm.morphology.endings import Endings
 from nlm.morphology.factors import Factored
 from nlm.morphology.tagger import Tagger
@@ -32,7 +33,7 @@ _RAREST_FACTOR = 3  # Rarer values become <unk>, which thereby learns what an un
 
 @dataclass(frozen=True, eq=False)
 class Prepared(Stored):
-    kind = "prepared"
+    kind = PREPARED
 
     key: str
     """Tells whether a later call has the same settings and inputs."""

@@ -13,13 +13,13 @@ import torch
 from nlm.atomic import PathLike, remove_drafts
 from nlm.errors import NlmError
 from nlm.memory import frugal
-from nlm.models.neural.checkpoints import STATE
 from nlm.models.neural.fitting import fit
-from nlm.models.neural.followers import PREPARED, check_devices, leading
+from nlm.models.neural.followers import check_devices, leading
 from nlm.models.neural.model import NeuralModel
 from nlm.models.neural.monitor import Observer
 from nlm.models.neural.preparation import Prepared, prepare
 from nlm.models.neural.settings import NeuralSettings
+from nlm.models.neural.work_folder import PREPARED, STATE
 from nlm.models.training_text import RESOURCES
 from nlm.morphology.factors import FACTORS, SPELLING_FACTORS, tagger_for
 from nlm.morphology.tagger import Tagger

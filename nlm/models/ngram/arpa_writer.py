@@ -25,6 +25,8 @@ def is_arpa_name(path: PathLike) -> bool:
 def write_arpa(
     path: PathLike, vocabulary: Vocabulary, orders: list[Order], counts: list[int]
 ) -> None:
+    if len(orders) == 1:  # KenLM reads nothing below a bigram model, but an empty one will do.
+        orders, counts = [*orders, Order(*(array[:0] for array in orders[0]))], [*counts, 0]
     spelled = [word.encode() for word in vocabulary.words]
     letters = np.frombuffer(b"".join(spelled), np.uint8)
     offsets = offsets_of([len(word) for word in spelled])

@@ -48,7 +48,7 @@ def approximate(model: LanguageModel, ngrams: Sequence[Array]) -> NgramModel:
     size = len(model.vocabulary)
     orders = _closed([np.arange(size)[:, None], *(own for own in ngrams if len(own))], size)
     tree = as_tree(orders, model.vocabulary.words)
-    values = model.log_probs(tree).cpu().numpy().clip(min=NEVER).astype(np.float32)
+    values = model.log_probs(tree).cpu().numpy().clip(NEVER, 0).astype(np.float32)
     values[BOS] = NEVER
     values[:size] -= np.log(np.exp(values[:size], dtype=float).sum())
     log_probs = np.split(values, tree.levels[1:-1])
