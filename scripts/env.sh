@@ -9,8 +9,8 @@ if ! cmp -s "$root/pyproject.toml" "$stamp"; then
     echo "Installing nlm into $venv" >&2
     [ -x "$venv/bin/python" ] || "${PYTHON:-python3}" -m venv "$venv"
     # The release of torch that the tests and the figures in docs/ were run with.
-    "$venv/bin/python" -m pip install --quiet torch==2.13.0 >&2
-    "$venv/bin/python" -m pip install --quiet --editable "$root${1:+[$1]}" >&2
+    "$venv/bin/python" -m pip install --quiet --no-compile torch==2.13.0 >&2
+    "$venv/bin/python" -m pip install --quiet --no-compile --editable "$root${1:+[$1]}" >&2
     cp "$root/pyproject.toml" "$stamp"
 fi
 export PATH=$venv/bin:$PATH
