@@ -72,10 +72,6 @@ systems:
     <<: *weights
     label: + recurrent
     models: [cache, trigger, endings, clusters, counts, lstm, all]
-  backward:
-    <<: *weights
-    label: + right to left
-    models: [cache, trigger, endings, clusters, counts, lstm, backward, all]
   reranker:
     label: + reranker
     models:
