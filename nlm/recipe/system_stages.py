@@ -69,7 +69,7 @@ def system_stages(space: Workspace) -> dict[str, dict[str, Any]]:
 def _key(space: Workspace, name: str, is_last: bool) -> str:
     recipe, config = space.recipe, space.recipe.systems.get(name)
     given = {part: own for part, own in recipe.lists if own}
-    if not (config and _has_features(space, config)) and not is_last:
+    if not (config and _needs_training_lists(space, config, is_last)):
         given.pop("train", None)
     options = {part: own.options for part, own in given.items()}
     files = [file for own in given.values() for file in files_of(space.lists(own))]
@@ -85,6 +85,11 @@ def _has_features(space: Workspace, config: SystemConfig) -> bool:
     return bool(space.recipe.lists.train) and config.features != ()
 
 
+def _needs_training_lists(space: Workspace, config: SystemConfig, is_last: bool) -> bool:
+    """The last system learns its MBR costs from them, even if it has no features."""
+    return _has_features(space, config) or (is_last and bool(space.recipe.lists.train))
+
+
 def _train(
     space: Workspace,
     configs: dict[str, SystemConfig],
@@ -92,9 +97,9 @@ def _train(
     lists: dict[str, ListFile],
     last: str,
 ) -> Iterator[tuple[str, System, float]]:
-    featured = [config for config in configs.values() if _has_features(space, config)]
     folds = []
-    if "train" in lists and (featured or last in configs):
+    if any(_needs_training_lists(space, own, name == last) for name, own in configs.items()):
+        featured = [config for config in configs.values() if _has_features(space, config)]
         batches = read_transcribed(lists["train"], max(c.train_depth for c in configs.values()))
         wanted = {name for config in featured for name in config.models}
         folds = list(jackknife.folds(space, batches, wanted if space.recipe.jackknife else set()))

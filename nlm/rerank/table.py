@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,10 +34,13 @@ class Table:
         self.columns: dict[str, torch.Tensor] = {}
 
     def dense(self, names: Sequence[str]) -> torch.Tensor:
+        return torch.stack(list(self._filled(names).values()), dim=1)
+
+    def _filled(self, names: Collection[str]) -> dict[str, torch.Tensor]:
         new = [name for name in names if name not in self.columns]
         found = [scorers.columns(new, batch) for batch, scorers in self._parts]
         self.columns |= {name: torch.cat([own[name] for own in found]) for name in new}
-        return torch.stack([self.columns[name] for name in names], dim=1)
+        return {name: self.columns[name] for name in names}
 
     def tune(self, names: Sequence[str]) -> dict[str, float]:
         weights, _ = maxent.tune(self.lists, self.dense(names))
@@ -55,15 +58,14 @@ class Table:
 
     def ranks(self, weights: Mapping[str, float]) -> Array:
         """Each hypothesis's place in its list under these weights, from 0."""
-        self.dense(list(weights))
         offsets = self.lists.offsets
         ranks = np.empty(offsets[-1], int)
-        ranks[best_first(weigh(weights, self.columns), offsets)] = position_in_row(offsets)
+        ranks[best_first(weigh(weights, self._filled(weights)), offsets)] = position_in_row(offsets)
         return ranks
 
     def ranked(self, weights: Mapping[str, float]) -> Iterator[tuple[Batch, Ranking, Array]]:
         """Each batch with its ranking and its errors."""
-        self.dense(list(weights))
-        totals = weigh(weights, self.columns).split([len(b.hypotheses) for b in self.batches])
+        sizes = [len(batch.hypotheses) for batch in self.batches]
+        totals = weigh(weights, self._filled(weights)).split(sizes)
         for batch, own, errors in zip(self.batches, totals, self._errors, strict=True):
             yield batch, Ranking(best_first(own, batch.offsets), own), errors
