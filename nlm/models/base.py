@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 
 _TEXT_BATCH_WORDS = 200_000
 SHORTEST_TELLING_SENTENCE = 6  # Shorter ones recur by chance.
+TAGGING_COST = 1000
 
 
 @dataclass(frozen=True)
@@ -80,8 +81,8 @@ class LanguageModel(Stored):
 
     open_vocabulary = False
     """Whether a word outside the vocabulary gets a probability of its own, not that of `<unk>`."""
-    costly = False
-    """Whether a cascade should spare this model all but the likeliest hypotheses."""
+    cost = 0
+    """About how many multiplications a word takes. A cascade turns to the cheapest models first."""
 
     def __init__(self, provenance: Provenance, device: str) -> None:
         self.provenance = provenance
@@ -104,6 +105,9 @@ class LanguageModel(Stored):
         from nlm.device import upload
 
         def compute() -> torch.Tensor:
+            if known := tree.known_in(self):
+                values = self.log_probs(known[0])
+                return values.index_select(0, upload(known[1], values.device))
             values = self._log_probs(tree)
             starts = upload(tree.symbol[: tree.roots] == BOS, values.device)
             values[: tree.roots].masked_fill_(starts, 0)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
 
-from nlm.arrays import Array
+from nlm.arrays import Array, find_sorted
 from nlm.device import upload
 from nlm.errors import NlmError
 from nlm.interpolation import em_weights
@@ -21,6 +22,20 @@ from nlm.text.corpus import read_text
 from nlm.text.files import Sources
 from nlm.text.spelling import Spelling
 from nlm.text.vocabulary import UNK, Vocabulary
+
+
+class Lacked(NamedTuple):
+    """How many of a mixture's words one of its models lacks, in each unknown-word class."""
+
+    classes: Array
+    """Sorted."""
+    counts: Array
+
+    @classmethod
+    def of(cls, model: LanguageModel, vocabulary: Vocabulary) -> Lacked:
+        words = [] if model.open_vocabulary else vocabulary.words
+        classes = model.unknown_class([word for word in words if word not in model.vocabulary])
+        return cls(*np.unique(classes, return_counts=True))
 
 
 class Mixture(LanguageModel):
@@ -39,8 +54,7 @@ class Mixture(LanguageModel):
         super().__init__(provenance, str(models[0].device))
         self.models, self.weights = list(models), list(weights)
         self.open_vocabulary = all(model.open_vocabulary for model in models)
-        self.costly = any(model.costly for model in models)
-        self._lacking: dict[LanguageModel, Array] = {}
+        self.cost = max(model.cost for model in models)
 
     def _log_probs(self, tree: PrefixTree) -> torch.Tensor:
         weights = upload(np.log(np.array(self.weights, np.float32)), self.device)
@@ -48,26 +62,30 @@ class Mixture(LanguageModel):
 
     def _components(self, tree: PrefixTree) -> torch.Tensor:
         rows = []
-        for model in self.models:
+        for model, lacked in zip(self.models, self._lacked, strict=True):
             values = model.log_probs(tree).to(self.device)
-            if len(model.vocabulary) < len(self.vocabulary) and not model.open_vocabulary:
-                lacked = self._lacked(model)
-                kinds = model.unknown_class(tree.words)
-                sharers = 1 + lacked.searchsorted(kinds, "right") - lacked.searchsorted(kinds)
-                shares = np.log(sharers, dtype=np.float32) * (model.word_ids(tree) == UNK)
+            if len(lacked.classes):
+                unknown = np.flatnonzero(model.word_ids(tree) == UNK)
+                classes = model.unknown_class([tree.words[i] for i in unknown.tolist()])
+                others = np.append(lacked.counts, 0)[find_sorted(lacked.classes, classes)]
+                shares = np.zeros(len(tree.words), np.float32)
+                shares[unknown] = np.log1p(others)
                 values = values - upload(shares.take(tree.symbol), self.device)
             rows.append(values)
         return torch.stack(rows)
 
-    def _lacked(self, model: LanguageModel) -> Array:
-        """The unknown-word classes, sorted, of the mixture's words that a model lacks."""
-        if model not in self._lacking:
-            words = [word for word in self.vocabulary.words if word not in model.vocabulary]
-            self._lacking[model] = np.sort(model.unknown_class(words))
-        return self._lacking[model]
+    @cached_property
+    def _lacked(self) -> list[Lacked]:
+        """Stored with the mixture, since going through a large vocabulary takes seconds."""
+        return [Lacked.of(model, self.vocabulary) for model in self.models]
 
     def _pack(self) -> Contents:
-        contents = self.provenance.pack({"weights": self.weights}, {})
+        arrays = {
+            f"{i}.{name}": array
+            for i, lacked in enumerate(self._lacked)
+            for name, array in lacked._asdict().items()
+        }
+        contents = self.provenance.pack({"weights": self.weights}, arrays)
         contents.parts = {str(i): model for i, model in enumerate(self.models)}
         return contents
 
@@ -75,7 +93,12 @@ class Mixture(LanguageModel):
     def _unpack(cls, contents: Contents, device: str) -> Self:
         weights = contents.settings["weights"]
         models = [contents.parts[str(i)] for i in range(len(weights))]
-        return cls(models, weights, Provenance.unpack(contents))
+        mixture = cls(models, weights, Provenance.unpack(contents))
+        mixture._lacked = [
+            Lacked(*(contents.arrays[f"{i}.{name}"] for name in Lacked._fields))
+            for i in range(len(models))
+        ]
+        return mixture
 
 
 def train_mixture(models: Sequence[LanguageModel], dev: Sources) -> Mixture:

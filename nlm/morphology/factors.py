@@ -80,9 +80,8 @@ class Factored:
             tag = self.tagging.tag
             index = np.where(np.array(stays)[tag], len(tagger.tags) + each, tag)
             return Factor([*tagger.tags, *self.tree.words], index)
-        columns = [Categories._fields.index(category) for category in name.split("+")]
-        values = ["+".join([tag[column] for column in columns]) for tag in tagger.categories]
-        return Factor(values, self.tagging.tag)
+        values, of_tag = tagger.joined(name)
+        return Factor(values, of_tag[self.tagging.tag])
 
     @cached_property
     def _halves(self) -> list[tuple[str, str]]:

@@ -96,7 +96,7 @@ class Rules(Settings):
         symbol[ruled] = len(forms) + number
         left = offsets_of(np.bincount(owner[kept]))
         return (
-            replace(tree, words=[tree.words[i] for i in origin.tolist()], symbol=symbol, _memo={}),
+            replace(tree, words=[tree.words[i] for i in origin.tolist()], symbol=symbol),
             origin,
             Candidates(left, candidates.tag[option], candidates.weight[option]),
         )

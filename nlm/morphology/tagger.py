@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain, pairwise
 from typing import Self
 
@@ -18,15 +18,15 @@ from nlm.morphology.lexicon import Candidates, Lexicon
 from nlm.morphology.rules import Rules
 from nlm.morphology.tagsets import Categories, Tagset, part_of_speech, split_tag, token_of
 from nlm.morphology.treebank import Analysis
-from nlm.morphology.viterbi import Trellis, on_best_paths, search
-from nlm.nbest.tree import PrefixTree
+from nlm.morphology.viterbi import Trellis, search
+from nlm.nbest.tree import PrefixTree, on_paths
 from nlm.storage import Contents, Stored
 from nlm.text.conllu import format_conllu
 from nlm.text.corpus import stream_text
 from nlm.text.files import Sources
 from nlm.text.sentences import Sentences
 from nlm.text.spelling import PLAIN, PUNCTUATION
-from nlm.text.vocabulary import SPECIALS
+from nlm.text.vocabulary import SPECIALS, Vocabulary
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +65,7 @@ class Tagger(Stored):
         self.lexicon = Lexicon(entries, dictionary, lexeme_kinds(self.categories, tagset))
         self._events, self._weights = events, weights
         self._tables = count_tables(events, self.categories)
+        self.joined = cache(self._join_categories)
 
     def tag(self, lines: Iterable[str]) -> list[list[Analysis]]:
         """The form, lemma and tag of each word, in the recogniser's spelling."""
@@ -92,13 +93,21 @@ class Tagger(Stored):
         candidates = self.lexicon.candidates(_spell(words))
         return candidates.tag[candidates.offsets[:-1]]
 
+    def _join_categories(self, names: str) -> tuple[list[str], Array]:
+        """The distinct values of categories such as `number+case`, and which one each tag has."""
+        columns = [Categories._fields.index(name) for name in names.split("+")]
+        joined = ["+".join([tag[column] for column in columns]) for tag in self.categories]
+        values = Vocabulary.of(joined)
+        return values.words, values.encode(joined)
+
     def causal(self, tree: PrefixTree) -> Tagging:
         """The same nodes, each with its best analysis given only the words so far."""
 
         def compute() -> Tagging:
-            words, candidates, trellis = self._search(tree)
-            chosen = trellis.candidate[trellis.offsets[:-1]]
-            return self._tagging(replace(tree, words=words, symbol=chosen, _memo={}), candidates)
+            searched, nodes = tree.known_in((self, "search")) or (tree, np.arange(len(tree)))
+            words, candidates, trellis = self._search(searched)
+            chosen = trellis.candidate[trellis.offsets[nodes]]
+            return self._tagging(replace(tree, words=words, symbol=chosen), candidates)
 
         return tree.memo((self, "causal"), compute)
 
@@ -108,7 +117,7 @@ class Tagger(Stored):
         def compute() -> Tagging:
             words, candidates, trellis = self._search(tree)
             finals = trellis.offsets[tree.leaves]
-            used = on_best_paths(trellis.back, finals)
+            used = on_paths(trellis.back, finals)
             place = np.cumsum(used, dtype=np.int32) - 1
             back = trellis.back[used]
             parent = np.where(back < 0, back, place[back])

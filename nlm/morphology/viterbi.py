@@ -159,14 +159,3 @@ def _find(values: Array, low: int, high: int, wanted: int) -> int:
         else:
             high = middle
     return low if low < end and values[low] == wanted else -1
-
-
-@kernel
-def on_best_paths(back: Array, finals: Array) -> Array:
-    """Which states lie on the way back from one of the final states."""
-    used = np.zeros(len(back), np.bool_)
-    for state in finals:
-        while state >= 0 and not used[state]:
-            used[state] = True
-            state = back[state]
-    return used

@@ -52,13 +52,14 @@ class Batch:
         key = rows.tobytes()  # Systems that keep the same survivors share their scores too.
         if key not in self._subsets:
             utterance = np.searchsorted(self.offsets, rows, side="right") - 1
-            self._subsets[key] = replace(
+            self._subsets[key] = subset = replace(
                 self,
                 offsets=offsets_of(np.bincount(utterance, minlength=len(self))),
                 hypotheses=self.hypotheses.select(rows),
                 scores={name: column[rows] for name, column in self.scores.items()},
                 ranks=self.ranks[rows],
             )
+            subset._trees.update({how: tree.select(rows) for how, tree in self._trees.items()})
         return self._subsets[key]
 
     def forget(self) -> None:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from nlm.arrays import Array, distinct_pairs, hash_pair, kernel, table_size
+from nlm.arrays import Array, compact, distinct_pairs, hash_pair, kernel, table_size
 from nlm.nbest.history import SpokenBefore, WrittenBefore
 from nlm.text.sentences import Sentences
-from nlm.text.vocabulary import BOS, EOS
+from nlm.text.vocabulary import BOS, EOS, SPECIALS
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -49,7 +49,8 @@ class PrefixTree:
     """The offsets of the levels."""
     leaves: Array
     history: SpokenBefore | WrittenBefore | None = None
-    _memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    _cut_from: tuple[PrefixTree, Array] | None = field(default=None, init=False, repr=False)
 
     @classmethod
     def build(
@@ -83,6 +84,30 @@ class PrefixTree:
         if key not in self._memo:
             self._memo[key] = compute()
         return self._memo[key]
+
+    def select(self, rows: Array) -> PrefixTree:
+        """The tree of only these hypotheses, with every root. It remembers where it is from."""
+        kept = on_paths(self.parent, self.leaves[rows])
+        kept[: self.roots] = True
+        nodes, place = np.flatnonzero(kept), np.cumsum(kept, dtype=np.int32) - 1
+        used, symbol = compact(self.symbol.take(nodes), len(self.words), len(SPECIALS))
+        parent = place.take(self.parent.take(nodes))
+        parent[: self.roots] = -1
+        levels = [0, *np.unique(nodes.searchsorted(self.levels[1:])).tolist()]
+        words = [self.words[i] for i in used.tolist()]
+        tree = PrefixTree(words, symbol, parent, levels, place[self.leaves[rows]], self.history)
+        tree._cut_from = self, nodes
+        return tree
+
+    def known_in(self, key: Hashable) -> tuple[PrefixTree, Array] | None:
+        """A tree that this was cut from and that has the result, and this one's nodes in it."""
+        if self._cut_from is None:
+            return None
+        whole, nodes = self._cut_from
+        if key in whole._memo:
+            return whole, nodes
+        further = whole.known_in(key)
+        return further and (further[0], further[1].take(nodes))
 
     def ngrams(self, order: int) -> Ngrams:
         """The distinct n-grams that end at the nodes, for an order of two or more."""
@@ -191,6 +216,17 @@ def _sort_by_depth(symbol: Array, parent: Array) -> tuple[Array, Array, Array, A
         new_symbol[place[node]] = symbol[node]
         new_parent[place[node]] = -1 if parent[node] < 0 else place[parent[node]]
     return new_symbol, new_parent, levels, place
+
+
+@kernel
+def on_paths(parent: Array, ends: Array) -> Array:
+    """Which nodes lie on the way from one of the ends to its root."""
+    used = np.zeros(len(parent), np.bool_)
+    for node in ends:
+        while node >= 0 and not used[node]:
+            used[node] = True
+            node = parent[node]
+    return used
 
 
 @kernel

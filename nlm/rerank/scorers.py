@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -12,7 +13,7 @@ import torch
 
 from nlm.device import is_out_of_memory, upload
 from nlm.errors import NlmError
-from nlm.models.base import LanguageModel
+from nlm.models.base import TAGGING_COST, LanguageModel
 from nlm.morphology.tagger import Tagger
 from nlm.nbest.batch import Batch
 from nlm.rerank.features import FeatureScore
@@ -28,28 +29,28 @@ WORDS, RANK, TAGGER, FEATURES, TOTAL = (
 MODEL, UNKNOWN = OWN + "lm.", OWN + "unknown."
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Scorers:
     models: Mapping[str, LanguageModel]
     tagger: Tagger | None
     features: FeatureScore | None
     device: torch.device
-    _too_many: list[float] = field(default_factory=lambda: [math.inf], init=False)
+    _too_many: float = field(default=math.inf, init=False)
 
     def tiers(self, recogniser: Sequence[str]) -> list[list[str]]:
         """The names of all scores, in groups from the cheapest to the costliest."""
         # Where the recogniser gave no scores, its order is all that is left of the acoustics.
-        cheap, costly = [*(recogniser or [RANK]), WORDS], list[str]()
+        by_cost = defaultdict(list, {0: [*(recogniser or [RANK]), WORDS]})
+        by_cost[TAGGING_COST] = [TAGGER] * bool(self.tagger) + [FEATURES] * bool(self.features)
         for name, model in self.models.items():
-            (costly if model.costly else cheap).append(MODEL + name)
-            cheap.append(UNKNOWN + name)
-        morphology = [TAGGER] * bool(self.tagger) + [FEATURES] * bool(self.features)
-        return [tier for tier in (cheap, morphology, costly) if tier]
+            by_cost[model.cost].append(MODEL + name)
+            by_cost[0].append(UNKNOWN + name)
+        return [by_cost[cost] for cost in sorted(by_cost) if by_cost[cost]]
 
     def columns(self, names: Sequence[str], batch: Batch) -> dict[str, torch.Tensor]:
         """Scores of every hypothesis. When memory runs out, in halves, even of a single list."""
         size = len(batch.hypotheses)
-        if size < self._too_many[0]:
+        if size < self._too_many:
             try:
                 return {name: self.column(name, batch) for name in names}
             except (MemoryError, RuntimeError) as error:
@@ -60,7 +61,7 @@ class Scorers:
                     f"{self.device} has no memory for one hypothesis", "use another device"
                 )
             log.warning("out of memory with %d hypotheses at a time; halving", size)
-            self._too_many[0] = size
+            self._too_many = size
             batch.forget()
         halves = np.array_split(np.arange(size), 2)
         # Each half is a copy's, so that what it holds on the device goes with it.

@@ -54,7 +54,7 @@ def _scoring(setting: Setting, name: str, work: str, target: float) -> Iterator[
     units = model.encoder.encode(PrefixTree.build(sample.hypotheses, sample.offsets))
 
     def ours() -> torch.Tensor:
-        fresh = units._replace(tree=replace(units.tree, _memo={}))
+        fresh = units._replace(tree=replace(units.tree))
         return fresh.tree.sum_paths(model.network.score_tree(fresh))
 
     timings = in_turn(setting.repeats, call(ours), call(lambda: _padded(model, units)))

@@ -49,7 +49,7 @@ def ngram_scoring(setting: Setting) -> Iterator[Row]:
     trees, strings = [batch.tree(model.spelling) for batch in read_lists(lists)], list(texts())
     ours, theirs = in_turn(
         setting.repeats,
-        call(lambda: score(replace(tree, _memo={}) for tree in trees)),
+        call(lambda: score(map(replace, trees))),
         call(lambda: list(map(peer.score, strings))),
     )
     yield compare_scores("4-gram scoring of loaded batches", ours, _natural(theirs), 2)

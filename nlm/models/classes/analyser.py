@@ -40,7 +40,9 @@ class Analyser:
             factor = factored.factor(name)
         # The specials are their own values. So is a form outside the vocabulary, as `<unk>`.
         special = (numbers < len(SPECIALS)) & (numbers != UNK)
-        special |= numbers == UNK if name == "form" else np.array([w == "<unk>" for w in words])
+        special |= (
+            numbers == UNK if name == "form" else np.array([w == "<unk>" for w in words], bool)
+        )
         index = np.where(special, numbers, factor.index + len(SPECIALS))
         return Factor([*SPECIALS, *factor.values], index)
 

@@ -17,7 +17,7 @@ import torch
 
 from nlm.arrays import Array, distinct_pairs, find_sorted
 from nlm.device import find_keys, upload
-from nlm.models.base import LanguageModel, Provenance
+from nlm.models.base import TAGGING_COST, LanguageModel, Provenance
 from nlm.models.classes.analyser import Analyser
 from nlm.models.classes.paths import BackoffPath, Parent, parse_paths
 from nlm.models.ngram.lookup import Lookup
@@ -108,7 +108,7 @@ class FactoredModel(LanguageModel):
     ) -> None:
         super().__init__(provenance, device)
         self.events, self.tables, self._membership = events, tables, membership
-        self.costly = events.analyser.tagger is not None
+        self.cost = TAGGING_COST if events.analyser.tagger else 0
 
     @property
     def counts(self) -> list[int]:

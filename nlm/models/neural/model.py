@@ -6,7 +6,7 @@ from typing import Self
 
 import torch
 
-from nlm.models.base import LanguageModel, Provenance
+from nlm.models.base import TAGGING_COST, LanguageModel, Provenance
 from nlm.models.neural.inputs import Encoder
 from nlm.models.neural.network import Network
 from nlm.models.neural.settings import NeuralSettings
@@ -17,7 +17,6 @@ from nlm.storage import Contents
 
 class NeuralModel(LanguageModel):
     kind = "neural"
-    costly = True
 
     def __init__(
         self,
@@ -32,6 +31,7 @@ class NeuralModel(LanguageModel):
         self.dev_perplexity: float | None = None
         """At the end of training, unknown words included."""
         self.network = Network(settings, encoder).to(self.device).eval()
+        self.cost = TAGGING_COST + sum(own.numel() for own in self.network.body.parameters())
 
     def _log_probs(self, tree: PrefixTree) -> torch.Tensor:
         units = self.encoder.encode(tree)

@@ -31,12 +31,13 @@ class PretrainedModel(LanguageModel):
     """Reads a hypothesis in lower case, after the start token and before a full stop."""
 
     kind = "pretrained"
-    open_vocabulary = costly = True
+    open_vocabulary = True
 
     def __init__(self, name: str, device: str) -> None:
         super().__init__(Provenance(Vocabulary.of([]), PLAIN, np.empty(0, np.int64)), device)
         self._name = name
         self.tokenizer, self.network = _load(name, self.device)
+        self.cost = self.network.num_parameters()
         starts = self.tokenizer.bos_token_id, self.tokenizer.eos_token_id
         if starts == (None, None):
             raise NlmError("the tokenizer has no start token", "give a causal model", name)
