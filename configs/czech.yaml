@@ -43,7 +43,7 @@ models:
     pretrain: *web
     dropout: 0.2
     weight_decay: 0.1
-    epochs: 4
+    epochs: 3
   backward:
     kind: neural
     text: *text
@@ -72,6 +72,10 @@ systems:
     <<: *weights
     label: + recurrent
     models: [cache, trigger, endings, clusters, counts, lstm, all]
+  backward:
+    <<: *weights
+    label: + right to left
+    models: [cache, trigger, endings, clusters, counts, lstm, backward, all]
   reranker:
     label: + reranker
     models:
