@@ -1,9 +1,12 @@
 import gzip
 import itertools
+from collections import Counter
 
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 
 import nlm
 from nlm.morphology import hmm, viterbi
@@ -104,6 +107,24 @@ def test_tagging_a_tree_equals_tagging_each_sentence(tagger):
     assert [[tagger.tags[tag] for tag in row[1:-1]] for row in rows] == alone
     lengths = tagging.tree.sum_paths(torch.ones(len(tagging.tree)))
     assert lengths.tolist() == np.diff(offsets).tolist()
+
+
+@given(st.lists(st.text("aáeiíkmnouvy1", min_size=1, max_size=9), min_size=1, max_size=5))
+def test_suffix_guesses_equal_plain_witten_bell(tagger, endings):
+    guesser = tagger.lexicon._guesser
+    entries = [(guesser._key(entry.form), entry.tag) for entry in tagger.lexicon.counts]
+    keys = [guesser._key(stem + ending) for stem in ("", "nevlád") for ending in endings]
+    found = guesser._by_suffix(np.array(keys))
+    for row, key in enumerate(keys):
+        expected = Counter()
+        for length in range(len(key) + 1):
+            if counts := Counter(t for own, t in sorted(entries) if own.startswith(key[:length])):
+                prior = 2 * len(counts) if length else 0
+                mixed = Counter({tag: prior * p for tag, p in expected.items()}) + counts
+                total = prior + counts.total()
+                expected = {tag: weight / total for tag, weight in mixed.most_common(24)}
+        _, tags, weights = found.select(np.array([row]))
+        assert dict(zip(tags.tolist(), weights, strict=True)) == pytest.approx(expected)
 
 
 def test_an_unseen_word_is_guessed_from_its_ending(tagger):

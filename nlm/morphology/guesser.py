@@ -4,13 +4,18 @@ from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from operator import itemgetter
 from typing import NamedTuple
+
+import numpy as np
+
+from nlm.arrays import Array, offsets_of, position_in_row
+from nlm.morphology.candidates import Candidates
 
 _LONGEST_SUFFIX = 7
 _LONGEST_ENDING = 6
 _LONGEST_PREFIX = 5
 _KEPT_TAGS = 24
+_LAST_LETTER = "\U0010ffff"
 _SUFFIX_PRIOR = 2.0  # Words' worth of trust in the shorter suffix, per tag of the longer one.
 _STEM_PRIOR = 0.005  # How much paradigm evidence it takes to equal the suffix's.
 
@@ -83,21 +88,20 @@ class Guesser:
             endings = self._paradigms.setdefault(rule[:2], {})
             endings.setdefault(rule.lemma_ending, []).append((kinds[tag], tag, share))
 
-        self._by_suffix = lru_cache(1 << 17)(self._count_suffix)
+        self._key_array, self._tag_array = np.array(self._keys, str), np.array(self._tags, np.int32)
+        counts = self._count_tags(np.array([0]), np.array([len(entries)]))
+        self._any_suffix = counts.times(1 / np.maximum(counts.sums, 1)).plus(most=_KEPT_TAGS)
         self._rules_by_suffix = lru_cache(1 << 15)(self._count_rules)
         self._relatives = lru_cache(1 << 16)(self._find_relatives)
 
-    def tags(self, form: str) -> dict[int, float]:
+    def tags(self, forms: Sequence[str]) -> Candidates:
         """P(tag | form), for the likeliest tags."""
-        by_suffix = self._by_suffix(self._longest_known(self._key(form)))
-        relatives = self._relatives(form)
-        if not relatives:
-            return by_suffix
-        total = _STEM_PRIOR + sum(share for share, _ in relatives.values())
-        tags = {tag: p * _STEM_PRIOR / total for tag, p in by_suffix.items()}
-        for tag, (share, _) in relatives.items():
-            tags[tag] = tags.get(tag, 0.0) + share / total
-        return tags
+        by_suffix = self._by_suffix(np.array(list(map(self._key, forms)), str))
+        related = Candidates.of(
+            [{tag: own[0] for tag, own in self._relatives(form).items()} for form in forms]
+        )
+        total = _STEM_PRIOR + related.sums
+        return by_suffix.times(_STEM_PRIOR / total).plus(related.times(1 / total))
 
     def lemma(self, form: str, tag: int) -> str:
         if relative := self._relatives(form).get(tag):
@@ -117,7 +121,7 @@ class Guesser:
         return chr(65 + mark) + ("0" if form[-1:].isdigit() else form[: -_LONGEST_SUFFIX - 1 : -1])
 
     def _span(self, key: str) -> slice:
-        return slice(bisect_left(self._keys, key), bisect_left(self._keys, key + "\U0010ffff"))
+        return slice(bisect_left(self._keys, key), bisect_left(self._keys, key + _LAST_LETTER))
 
     def _longest_known(self, key: str) -> str:
         at = bisect_left(self._keys, key)
@@ -126,18 +130,27 @@ class Guesser:
             key = key[:-1]
         return key
 
-    def _count_suffix(self, key: str) -> dict[int, float]:
-        """The tags of the words with this suffix, smoothed by Witten-Bell with a shorter one."""
-        found = self._tags[self._span(key)]
-        counts = {found[0]: 1} if len(found) == 1 else Counter(found)  # A Counter is slow to make.
-        prior = _SUFFIX_PRIOR * len(counts) if key else 0
-        total = len(found) + prior
-        tags = {t: p * prior / total for t, p in self._by_suffix(key[:-1]).items()} if key else {}
-        for tag, count in counts.items():
-            tags[tag] = tags.get(tag, 0.0) + count / total
-        if len(tags) <= _KEPT_TAGS:
-            return tags
-        return dict(sorted(tags.items(), key=itemgetter(1), reverse=True)[:_KEPT_TAGS])
+    def _by_suffix(self, keys: Array) -> Candidates:
+        """The tags of the words with each suffix, smoothed by Witten-Bell with a shorter one."""
+        tags, row = self._any_suffix, np.zeros(len(keys), np.int64)
+        for length in range(1, _LONGEST_SUFFIX + 2):
+            suffixes, first, longer = np.unique(keys.astype(f"U{length}"), True, True)
+            starts = self._key_array.searchsorted(suffixes)
+            ends = self._key_array.searchsorted(np.char.add(suffixes, _LAST_LETTER))
+            counts = self._count_tags(
+                starts, (ends - starts) * (np.char.str_len(suffixes) == length)
+            )
+            prior = np.where(counts.sizes, _SUFFIX_PRIOR * counts.sizes, 1)
+            total = prior + counts.sums
+            shorter = tags.select(row[first]).times(prior / total)
+            tags, row = shorter.plus(counts.times(1 / total), most=_KEPT_TAGS), longer
+        return tags.select(row)
+
+    def _count_tags(self, starts: Array, lengths: Array) -> Candidates:
+        """In runs of the sorted entries."""
+        offsets = offsets_of(lengths)
+        tags = self._tag_array[np.repeat(starts, lengths) + position_in_row(offsets)]
+        return Candidates(offsets, tags, np.ones(len(tags))).plus()
 
     def _count_rules(self, key: str) -> dict[int, list[Rule]]:
         span = self._span(key)

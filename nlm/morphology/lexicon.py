@@ -3,12 +3,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from itertools import chain
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
-from nlm.arrays import Array, offsets_of
+from nlm.arrays import offsets_of, row_of
+from nlm.morphology.candidates import Candidates
 from nlm.morphology.guesser import Entry, Guesser
 from nlm.text.vocabulary import BOS, EOS, SPECIALS, Vocabulary
 
@@ -18,15 +18,9 @@ _GUESS_COUNT = 0.7  # The guesser's opinion is worth this many occurrences.
 _UNSEEN_COUNT = 0.1  # An unseen form is about a tenth as likely as one seen once.
 _UNGUESSED = 0.02  # What a dictionary's tag has beside the guesser's probability.
 _WELL_KNOWN = 30  # A word seen this often has shown all of its tags.
-
-
-class Candidates(NamedTuple):
-    """The plausible tags of some words, as a ragged array."""
-
-    offsets: Array
-    tag: Array
-    weight: Array
-    """The smoothed count of the word with the tag."""
+_BOUNDARIES = {SPECIALS[tag]: {tag: 1} for tag in (BOS, EOS)}
+_REMEMBERED = 1 << 18
+_PACKED = np.dtype([("tag", np.int32), ("weight", np.float32)])
 
 
 class Lexicon:
@@ -45,36 +39,45 @@ class Lexicon:
         for form, lemma, tag in dictionary:
             self._listed.setdefault(form, set()).add(tag)
             self._lemmas.setdefault((form, tag), lemma)
-        self._plausible = lru_cache(1 << 18)(self._find_plausible)
-        self.lemma = lru_cache(1 << 18)(self._find_lemma)
+        self._tags |= _BOUNDARIES
+        self._plausible: dict[str, bytes] = {}
+        self.lemma = lru_cache(_REMEMBERED)(self._find_lemma)
 
     def candidates(self, forms: Sequence[str]) -> Candidates:
-        rows = list(map(self._plausible, forms))
-        return Candidates(
-            offsets_of([len(tags) for tags, _ in rows]),
-            np.fromiter(chain.from_iterable(tags for tags, _ in rows), np.int32),
-            np.fromiter(chain.from_iterable(weights for _, weights in rows), np.float32),
-        )
+        """The plausible tags, likeliest first, each with the word's smoothed count."""
+        if len(self._plausible) > _REMEMBERED:
+            self._plausible = {}
+        known = self._plausible  # Another thread may start a new one meanwhile.
+        if new := [form for form in dict.fromkeys(forms) if form not in known]:
+            found = self._find_plausible(new)
+            packed = np.rec.fromarrays([found.tag, found.weight], dtype=_PACKED).tobytes()
+            spans = pairwise((found.offsets * _PACKED.itemsize).tolist())
+            known.update(zip(new, (packed[start:end] for start, end in spans), strict=True))
+        rows = [known[form] for form in forms]
+        flat = np.frombuffer(b"".join(rows), _PACKED)
+        offsets = offsets_of(list(map(len, rows))) // _PACKED.itemsize
+        return Candidates(offsets, flat["tag"].copy(), flat["weight"].copy())
 
-    def _find_plausible(self, form: str) -> tuple[list[int], list[float]]:
-        if form in (SPECIALS[BOS], SPECIALS[EOS]):
-            return [SPECIALS.index(form)], [1.0]
-        seen = self._tags.get(form, {})
-        guessed = self._guesser.tags(form) if sum(seen.values()) < _WELL_KNOWN else {}
-        if listed := self._listed.get(form):
-            # The dictionary says which tags there are, and the guesser only weighs them.
-            guessed = {tag: guessed.get(tag, 0) + _UNGUESSED for tag in sorted(listed)}
-            total = sum(guessed.values())
-            guessed = {tag: p / total for tag, p in guessed.items()}
-        weights = guessed
-        if seen:
-            weights = dict(seen)
-            for tag, p in guessed.items():
-                weights[tag] = seen.get(tag, 0) + _GUESS_COUNT * p
-        tags = sorted(weights, key=weights.__getitem__, reverse=True)[:_MOST_TAGS]
-        least, scale = _LEAST_SHARE * weights[tags[0]], 1 if seen else _UNSEEN_COUNT
-        tags = [tag for tag in tags if weights[tag] >= least or tag in seen]
-        return tags, [scale * weights[tag] for tag in tags]
+    def _find_plausible(self, forms: list[str]) -> Candidates:
+        seen = Candidates.of([self._tags.get(form, {}) for form in forms])
+        is_settled = (seen.sums >= _WELL_KNOWN) | [form in _BOUNDARIES for form in forms]
+        guessed = self._guesser.tags(forms).times(~is_settled)
+        if self._listed:
+            guessed = self._as_listed(forms, guessed)
+        found = seen.plus(guessed.times(np.where(seen.sizes, _GUESS_COUNT, 1)), most=_MOST_TAGS)
+        # A tag that was seen has a weight of one or more, and stays.
+        least = np.minimum(_LEAST_SHARE * found.weight[found.offsets[:-1]], 1)
+        found = found.where(found.weight >= np.repeat(least, found.sizes))
+        return found.times(np.where(seen.sizes, 1, _UNSEEN_COUNT))
+
+    def _as_listed(self, forms: list[str], guessed: Candidates) -> Candidates:
+        """The dictionary says which tags a word in it has, and the guesser only weighs them."""
+        tags = [sorted(self._listed.get(form, ())) for form in forms]
+        listed = Candidates.of([dict.fromkeys(own, _UNGUESSED) for own in tags])
+        keys = (row_of(own.offsets) << 32 | own.tag for own in (guessed, listed))
+        is_free = listed.sizes == 0
+        both = listed.plus(guessed.where(np.repeat(is_free, guessed.sizes) | np.isin(*keys)))
+        return both.times(1 / np.where(is_free, 1, both.sums))
 
     def _find_lemma(self, form: str, tag: int) -> str:
         return self._lemmas.get((form, tag)) or self._guesser.lemma(form, tag)

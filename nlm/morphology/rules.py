@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field
 
 from nlm.arrays import Array, distinct_pairs, offsets_of, row_of, take_rows
 from nlm.errors import NlmError
-from nlm.morphology.lexicon import Candidates
+from nlm.morphology.candidates import Candidates
 from nlm.morphology.tagsets import Categories, Tagset
 from nlm.nbest.tree import PrefixTree
 from nlm.settings import Settings

@@ -12,9 +12,10 @@ import numpy as np
 
 from nlm.arrays import Array, compact, row_of
 from nlm.atomic import PathLike, output_file
+from nlm.morphology.candidates import Candidates
 from nlm.morphology.guesser import Entry
 from nlm.morphology.hmm import Events, count_tables
-from nlm.morphology.lexicon import Candidates, Lexicon
+from nlm.morphology.lexicon import Lexicon
 from nlm.morphology.rules import Rules
 from nlm.morphology.tagsets import Categories, Tagset, part_of_speech, split_tag, token_of
 from nlm.morphology.treebank import Analysis

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nlm.arrays import Array, kernel, lean_kernel
+from nlm.morphology.candidates import Candidates
 from nlm.morphology.hmm import BIGRAM, EMISSION_BUCKET, EMISSION_TOTAL, TRANSITION_BUCKET, Tables
-from nlm.morphology.lexicon import Candidates
 from nlm.nbest.tree import PrefixTree
 from nlm.text.vocabulary import BOS
 
