@@ -5,8 +5,11 @@ import gzip
 import json
 import lzma
 import unicodedata
+from itertools import product
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from plain import records
 
 import nlm
@@ -14,6 +17,7 @@ from nlm.recipe.config import read_recipe
 from nlm.text import files
 from nlm.text.conllu import read_conllu
 from nlm.text.corpus import read_text
+from nlm.text.encoding import is_utf8
 
 CZECH = "příliš žluťoučký kůň"
 SAVED = {
@@ -143,3 +147,11 @@ def test_an_overlong_line_is_refused_before_it_is_all_read(write, monkeypatch):
     monkeypatch.setattr(files, "MAX_LINE_BYTES", 4096)
     with pytest.raises(nlm.NlmError, match=":2: the line is longer"):
         read_text(write("text", b"a\n" + b"b" * 10_000))
+
+
+@given(st.text(max_size=70), st.text(max_size=3))
+def test_utf8_is_told_as_python_tells_it(before, after):
+    firsts = b"a\x80\xbf\xc0\xc1\xc2\xdf\xe0\xe1\xed\xef\xf0\xf1\xf4\xf5\xff"
+    for first, second, more in product(firsts, b"a\x80\x8f\x90\x9f\xa0\xbf\xc2", range(4)):
+        data = before.encode() + bytes([first, second]) + b"\x80" * more + after.encode()
+        assert is_utf8(data) == (data.decode(errors="ignore").encode() == data)

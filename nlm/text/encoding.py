@@ -3,6 +3,10 @@
 import codecs
 import re
 
+import numpy as np
+
+from nlm.arrays import Array, lean_kernel
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it begins with.
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,3 +46,22 @@ def legacy_encoding(data: bytes) -> str | None:
     best = min(odd, key=odd.__getitem__)
     undecided = len(set(odd.values())) == 1 and len(set(readings.values())) == 2
     return None if undecided or odd[best] > len(high) / 100 else best
+
+
+def is_utf8(data: bytes) -> bool:
+    """Many times as fast as decoding, and free of the GIL."""
+    return not _breaks_utf8(np.frombuffer(b"".join([b"   ", data, b" "]), np.uint8))
+
+
+@lean_kernel
+def _breaks_utf8(data: Array) -> bool:
+    """Overlong forms and surrogates do too. Without branches, so that the loop is vectorised."""
+    broken = False
+    for i in range(len(data) - 3):
+        last, byte = data[i + 2], data[i + 3]
+        is_awaited = (last >= 0xC0) | (data[i + 1] >= 0xE0) | (data[i] >= 0xF0)
+        broken |= is_awaited != ((byte >= 0x80) & (byte < 0xC0))
+        broken |= (byte == 0xC0) | (byte == 0xC1) | (byte > 0xF4)
+        broken |= (last == 0xE0) & (byte < 0xA0) | (last == 0xED) & (byte > 0x9F)
+        broken |= (last == 0xF0) & (byte < 0x90) | (last == 0xF4) & (byte > 0x8F)
+    return broken

@@ -18,7 +18,7 @@ from typing import Any
 
 from nlm.atomic import PathLike
 from nlm.errors import NlmError
-from nlm.text.encoding import legacy_encoding, marked_encoding
+from nlm.text.encoding import is_utf8, legacy_encoding, marked_encoding
 from nlm.text.tokenizer import NEWLINE, count_byte
 from nlm.threads import prefetch
 
@@ -182,6 +182,9 @@ class TextStream:
         if block.isascii():
             return block
         encoding = self._settled or "utf-8"
+        if encoding == "utf-8" and is_utf8(block):
+            self._settled = encoding
+            return block
         try:
             text = block.decode(encoding)
         except UnicodeDecodeError as error:
@@ -194,4 +197,4 @@ class TextStream:
             cause = f"byte {block[error.start]:#04x} is not valid {encoding}"
             raise self.error(line, cause, NAME_ENCODING) from None
         self._settled = encoding
-        return block if encoding == "utf-8" else text.encode()
+        return text.encode()

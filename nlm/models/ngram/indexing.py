@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlm.arrays import Array, lean_kernel, offsets_of
+from nlm.arrays import Array, hash_pair, lean_kernel, table_size
 from nlm.models.ngram.table import Order
 from nlm.threads import in_parallel
 
@@ -26,12 +26,12 @@ def index_ngrams(listings: list[Listing], size: int, empty_top: bool = False) ->
     for n in range(1, len(listings)):
         # The first n + 1 words of this and every longer n-gram, as keys.
         wanted = [rows[m] * size + listings[m].ngrams[:, n] for m in range(n, len(listings))]
-        keys, contexts = _distinct(wanted[0]), len(orders[-1].keys)
-        found = _find(keys, wanted, size, contexts)
+        keys = _distinct(wanted[0])
+        found = _find(keys, wanted)
         missing = [queries[index < 0] for queries, index in zip(wanted, found, strict=True)]
         if any(map(len, missing)):
             keys = _distinct(np.concatenate([keys, *missing]))
-            found = _find(keys, wanted, size, contexts)
+            found = _find(keys, wanted)
         rows[n:] = found
         orders.append(_order(keys, rows[n], listings[n].values))
     nothing = np.empty(0, np.float32)
@@ -51,28 +51,37 @@ def _distinct(keys: Array) -> Array:
     return keys[np.diff(keys, prepend=-1) > 0]
 
 
-def _find(keys: Array, wanted: list[Array], size: int, contexts: int) -> list[Array]:
-    """Searches only among the keys of each query's context, which are few and lie together."""
-    starts = offsets_of(np.bincount(keys // size, minlength=contexts))
+def _find(keys: Array, wanted: list[Array]) -> list[Array]:
+    """The index of each query among the keys, or -1. Hashing takes fewer reads than bisection."""
+    slots = np.full(table_size(len(keys)), -1, np.int32)
+    _fill(slots, keys)
     found = [np.empty(len(queries), np.int64) for queries in wanted]
     jobs = [
         (queries[half], index[half])
         for queries, index in zip(wanted, found, strict=True)
         for half in (slice(len(queries) // 2), slice(len(queries) // 2, None))
     ]
-    in_parallel(lambda job: _search(keys, starts, size, *job), jobs)
+    in_parallel(lambda job: _search(slots, keys, *job), jobs)
     return found
 
 
 @lean_kernel
-def _search(keys: Array, starts: Array, size: int, queries: Array, found: Array) -> None:
+def _fill(slots: Array, keys: Array) -> None:
+    mask = len(slots) - 1
+    for i in range(len(keys)):
+        slot = hash_pair(keys[i], 0) & mask
+        while slots[slot] >= 0:
+            slot = (slot + 1) & mask
+        slots[slot] = i
+
+
+@lean_kernel
+def _search(slots: Array, keys: Array, queries: Array, found: Array) -> None:
+    mask = len(slots) - 1
     for i in range(len(queries)):  # A pass of its own, so that its cache misses overlap.
-        context = queries[i] // size
-        found[i] = starts[context] << 32 | (starts[context + 1] - starts[context])
+        found[i] = slots[hash_pair(queries[i], 0) & mask]
     for i in range(len(queries)):
-        first, count = found[i] >> 32, found[i] & 0xFFFFFFFF
-        while count > 1:
-            half = count >> 1
-            first += half * (keys[first + half] <= queries[i])
-            count -= half
-        found[i] = first if count and keys[first] == queries[i] else -1
+        slot = hash_pair(queries[i], 0) & mask
+        while found[i] >= 0 and keys[found[i]] != queries[i]:
+            slot = (slot + 1) & mask
+            found[i] = slots[slot]
