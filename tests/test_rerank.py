@@ -1,5 +1,6 @@
 import json
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ from nlm.recipe.run import SAMPLE
 from nlm.rerank import maxent
 from nlm.rerank.cascade import Stage
 from nlm.rerank.features import FeatureScore, Templates, feature_matrix
+from nlm.rerank.scorers import Scorers
 from nlm.rerank.system import System
 
 CPU = torch.device("cpu")
@@ -117,6 +119,30 @@ def test_the_cascade_equals_pruning_list_by_list(system):
     cascade = System(system.scorers, stages)
     assert [choice.text for choice in cascade.rerank(TEST)] == expected
     assert [choice.text for choice in cascade.rerank(TEST, exact=True)] != expected
+
+
+def test_each_cost_of_model_has_a_stage(models, tagger):
+    chosen = {name: models[name] for name in ("lstm", "mixture", "rnn", "tags", "ngram")}
+    tiers = Scorers(chosen, tagger, None, CPU).tiers(["am"])
+    assert [[name for name in tier if "unknown" not in name] for tier in tiers] == [
+        ["am", "nlm.words", "nlm.lm.ngram"],
+        ["nlm.tagger", "nlm.lm.tags"],
+        ["nlm.lm.rnn"],
+        ["nlm.lm.lstm", "nlm.lm.mixture"],
+    ]
+
+
+def test_survivors_keep_their_scores_and_tags(system, monkeypatch):
+    batch = next(read_lists(TEST, batch_words=3000))
+    rows = np.arange(0, len(batch.hypotheses), 3)
+    expected = system.scorers.column("nlm.lm.mixture", replace(batch).select(rows))
+    system.scorers.columns(["nlm.tagger", "nlm.unknown.lstm"], batch)
+    for model in system.scorers.models["mixture"].models[:2]:
+        model.log_probs(batch.tree(model.spelling))
+    monkeypatch.delattr("nlm.morphology.tagger.search")
+    monkeypatch.delattr("nlm.models.ngram.lookup.Lookup.log_probs")
+    found = system.scorers.column("nlm.lm.mixture", batch.select(rows))
+    np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
 def test_first_pass_weights_give_the_first_pass(system, data):

@@ -54,3 +54,20 @@ def test_nodes_share_an_ngram_just_when_their_last_words_agree(lists, order):
     endings = [prefix(tree, node)[-order:] for node in range(len(tree))]
     numbers = tree.ngrams(order).of_node.tolist()
     assert len(set(zip(endings, numbers, strict=True))) == len(set(endings)) == len(set(numbers))
+
+
+@given(LISTS, st.randoms())
+def test_a_cut_tree_is_the_tree_of_its_hypotheses(lists, random):
+    whole = tree = build(lists)
+    whole.memo("result", lambda: 1)
+    flat = [(i, words) for i, own in enumerate(lists) for words in own]
+    for _ in range(2):
+        rows = [row for row in range(len(flat)) if random.random() < 0.7]
+        tree, flat = tree.select(np.array(rows, int)), [flat[row] for row in rows]
+        fresh = build([[words for own, words in flat if own == i] for i in range(len(lists))])
+        assert tree.levels == fresh.levels
+        assert [prefix(tree, x) for x in tree.leaves] == [prefix(fresh, x) for x in fresh.leaves]
+        known, nodes = tree.known_in("result")
+        assert known is whole
+        assert [prefix(whole, x) for x in nodes] == [prefix(tree, x) for x in range(len(tree))]
+        assert tree.known_in("another") is None
