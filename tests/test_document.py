@@ -1,7 +1,10 @@
 """Caches and triggers."""
 
+import gzip
+import json
 import math
 import random
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -32,6 +35,16 @@ def test_the_cache_equals_its_definition(write):
         expected.append(total)
         before += line.split()
     assert model.score(lines) == pytest.approx(expected)
+
+
+def test_history_runs_on_across_blocks_and_files(cli, write, tmp_path):
+    lines = gzip.decompress((SAMPLE / "train.txt.gz").read_bytes()).decode().splitlines()
+    model = nlm.train_cache(SAMPLE / "dev.txt.gz", window=10_000, half_life=10_000)
+    model.save(tmp_path / "cache")
+    cuts = [0, 1, 1, len(lines) - 20, len(lines)]
+    files = [write(f"{a}-{b}", "".join(f"{x}\n" for x in lines[a:b])) for a, b in pairwise(cuts)]
+    found = json.loads(cli("score", tmp_path / "cache", *files, "--json").out)
+    assert found == pytest.approx(model.score(lines), abs=1e-4)
 
 
 @pytest.mark.parametrize("name", ["cache", "trigger"])

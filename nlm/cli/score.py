@@ -18,7 +18,7 @@ def score(
     from nlm.text.corpus import stream_text
 
     loaded = Loader(device).language_model(*o.text_files([model], encoding))
-    blocks = map(loaded.score_sentences, stream_text(o.text_files(text, encoding)))
+    blocks = loaded.score_blocks(stream_text(o.text_files(text, encoding)))
     if json:
         write(jsonlib.dumps([value for block in blocks for value in block]) + "\n")
         return

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nlm.arrays import Array, spans
-from nlm.nbest.history import WrittenBefore
+from nlm.nbest.history import LONGEST_WINDOW, WrittenBefore
 from nlm.nbest.tree import PrefixTree
 from nlm.storage import Contents, Stored
 from nlm.text.corpus import read_text
@@ -129,13 +129,18 @@ class LanguageModel(Stored):
 
     def score(self, lines: Iterable[str]) -> list[float]:
         """The natural-log probability of each line, `</s>` included."""
-        return self.score_sentences(
-            Sentences.from_lines([lines] if isinstance(lines, str) else lines)
-        )
+        text = Sentences.from_lines([lines] if isinstance(lines, str) else lines)
+        return next(self.score_blocks([text]))
 
-    def score_sentences(self, sentences: Sentences) -> list[float]:
-        trees = text_trees(self.spelling.apply(sentences))
-        return [x for tree in trees for x in tree.sum_paths(self.log_probs(tree)).tolist()]
+    def score_blocks(self, blocks: Iterable[Sentences]) -> Iterator[list[float]]:
+        """The same for one text that comes in blocks. A cache's history runs on across them."""
+        text = Sentences.from_lines([])
+        for block in map(self.spelling.apply, blocks):
+            first = int(text.offsets[1:].searchsorted(len(text.ids) - LONGEST_WINDOW, "right"))
+            before = text.select(np.arange(first, len(text)))
+            text = Sentences.concatenate([before, block]) if len(before) else block
+            trees = text_trees(text, skip=len(before))
+            yield [x for tree in trees for x in tree.sum_paths(self.log_probs(tree)).tolist()]
 
     def perplexity(self, text: Sources) -> Perplexity:
         """Perplexity on text files. Blank lines do not count."""
@@ -159,10 +164,10 @@ class LanguageModel(Stored):
         )
 
 
-def text_trees(sentences: Sentences) -> Iterator[PrefixTree]:
+def text_trees(sentences: Sentences, skip: int = 0) -> Iterator[PrefixTree]:
     """Running text as trees of bounded size, with a node for every word."""
-    for start, end in spans(sentences.offsets, _TEXT_BATCH_WORDS):
-        rows = np.arange(start, end)
+    for start, end in spans(sentences.offsets[skip:], _TEXT_BATCH_WORDS):
+        rows = skip + np.arange(start, end)
         yield PrefixTree.build(sentences.select(rows), history=WrittenBefore(sentences, rows))
 
 

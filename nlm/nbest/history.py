@@ -12,6 +12,7 @@ from nlm.text.sentences import Sentences
 from nlm.text.spelling import Spelling
 
 REMEMBERED_LISTS = 100
+LONGEST_WINDOW = 10_000
 
 Earlier = tuple[tuple[str, str], ...]
 """The id and the first hypothesis of the lists before one in its file, the latest last."""

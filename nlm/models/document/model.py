@@ -13,13 +13,14 @@ from scipy import sparse
 from nlm.arrays import Array, position_in_row, row_of
 from nlm.device import find_keys, take_or, upload
 from nlm.models.base import LanguageModel, Provenance
+from nlm.nbest.history import LONGEST_WINDOW
 from nlm.nbest.tree import PrefixTree
 from nlm.settings import Settings
 from nlm.storage import Contents
 
 
 class DocumentSettings(Settings):
-    window: int = Field(1000, ge=1, le=10_000)
+    window: int = Field(1000, ge=1, le=LONGEST_WINDOW)
     """How many words of the earlier utterances count."""
     half_life: float = Field(200, gt=0)
     """After this many words, a word counts half."""
