@@ -14,3 +14,5 @@ if ! cmp -s "$root/pyproject.toml" "$stamp"; then
     cp "$root/pyproject.toml" "$stamp"
 fi
 export PATH=$venv/bin:$PATH
+# Nothing was compiled on installing, so without Python's cache each process would compile torch anew.
+unset PYTHONDONTWRITEBYTECODE
