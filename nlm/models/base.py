@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 _TEXT_BATCH_WORDS = 200_000
 SHORTEST_TELLING_SENTENCE = 6  # Shorter ones recur by chance.
-TAGGING_COST = 1000
+TAGGING_COST = 1000  # Nominal: above the plain count models, and below every network.
 
 
 @dataclass(frozen=True)

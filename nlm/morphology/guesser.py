@@ -134,12 +134,12 @@ class Guesser:
         """The tags of the words with each suffix, smoothed by Witten-Bell with a shorter one."""
         tags, row = self._any_suffix, np.zeros(len(keys), np.int64)
         for length in range(1, _LONGEST_SUFFIX + 2):
-            suffixes, first, longer = np.unique(keys.astype(f"U{length}"), True, True)
+            cut = keys.astype(f"U{length}")
+            suffixes, first, longer = np.unique(cut, return_index=True, return_inverse=True)
             starts = self._key_array.searchsorted(suffixes)
             ends = self._key_array.searchsorted(np.char.add(suffixes, _LAST_LETTER))
-            counts = self._count_tags(
-                starts, (ends - starts) * (np.char.str_len(suffixes) == length)
-            )
+            has_grown = np.char.str_len(suffixes) == length  # A short word has had all its steps.
+            counts = self._count_tags(starts, (ends - starts) * has_grown)
             prior = np.where(counts.sizes, _SUFFIX_PRIOR * counts.sizes, 1)
             total = prior + counts.sums
             shorter = tags.select(row[first]).times(prior / total)

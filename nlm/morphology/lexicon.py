@@ -20,6 +20,7 @@ _UNGUESSED = 0.02  # What a dictionary's tag has beside the guesser's probabilit
 _WELL_KNOWN = 30  # A word seen this often has shown all of its tags.
 _BOUNDARIES = {SPECIALS[tag]: {tag: 1} for tag in (BOS, EOS)}
 _REMEMBERED = 1 << 18
+# Remembered rows are bytes, which join far faster than small arrays do.
 _PACKED = np.dtype([("tag", np.int32), ("weight", np.float32)])
 
 

@@ -55,13 +55,14 @@ def is_utf8(data: bytes) -> bool:
 
 @lean_kernel
 def _breaks_utf8(data: Array) -> bool:
-    """Overlong forms and surrogates do too. Without branches, so that the loop is vectorised."""
+    """Without branches, so that the loop is vectorised."""
     broken = False
     for i in range(len(data) - 3):
         last, byte = data[i + 2], data[i + 3]
         is_awaited = (last >= 0xC0) | (data[i + 1] >= 0xE0) | (data[i] >= 0xF0)
         broken |= is_awaited != ((byte >= 0x80) & (byte < 0xC0))
         broken |= (byte == 0xC0) | (byte == 0xC1) | (byte > 0xF4)
+        # Overlong forms, surrogates, and what lies beyond Unicode.
         broken |= (last == 0xE0) & (byte < 0xA0) | (last == 0xED) & (byte > 0x9F)
         broken |= (last == 0xF0) & (byte < 0x90) | (last == 0xF4) & (byte > 0x8F)
     return broken

@@ -39,10 +39,9 @@ class Analyser:
         else:
             factor = factored.factor(name)
         # The specials are their own values. So is a form outside the vocabulary, as `<unk>`.
-        special = (numbers < len(SPECIALS)) & (numbers != UNK)
-        special |= (
-            numbers == UNK if name == "form" else np.array([w == "<unk>" for w in words], bool)
-        )
+        special = numbers < len(SPECIALS)
+        if name != "form":
+            special &= (numbers != UNK) | np.array([word == "<unk>" for word in words], bool)
         index = np.where(special, numbers, factor.index + len(SPECIALS))
         return Factor([*SPECIALS, *factor.values], index)
 
